@@ -1,0 +1,1 @@
+"""Verdicts, certified reference values and LaTeX for queueing theory."""

@@ -1,0 +1,1 @@
+"""Exact work: rational functions, signs, rewriting and expansions."""

@@ -1,0 +1,1 @@
+"""What symq hands back: results, verdicts and derivations."""

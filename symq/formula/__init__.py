@@ -1,0 +1,1 @@
+"""The formula language: its grammar, its meaning in SymPy, and its printed forms."""

@@ -1,0 +1,23 @@
+"""How names are typeset, and so how typeset names are read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+Kind = Literal["scalar", "row", "column", "matrix", "function"]
+
+
+@dataclass(frozen=True)
+class Notation:
+    kinds: Mapping[str, Kind] = field(default_factory=dict)
+    """Every declared name."""
+    symbols: Mapping[str, str] = field(default_factory=dict)
+    """LaTeX for the names that have their own: measures, and the user's `[notation]`.
+
+    In a function's symbol, #1, #2, ... stand for the arguments. A key such as "loss_probability/1"
+    serves calls with that many arguments.
+    """
+
+    def extended(self, kinds: Mapping[str, Kind], symbols: Mapping[str, str] | None = None) -> "Notation":
+        """With more names. A symbol that is already set stays, so that the user's choice wins."""
+        return Notation({**self.kinds, **kinds}, {**(symbols or {}), **self.symbols})

@@ -1,0 +1,1 @@
+"""Enclosures, solvers and inversion."""

@@ -1,0 +1,1 @@
+"""Laws and arrival processes, each with its validation."""
