@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-DEFAULT_SECONDS = 60.0
-_allowance: ContextVar[float] = ContextVar("allowance", default=DEFAULT_SECONDS)
+STEP_SECONDS = 20.0
+MEASURE_SECONDS = 120.0
+_allowance: ContextVar[float] = ContextVar("allowance", default=STEP_SECONDS)
 
 
 class OutOfTimeError(Exception):
