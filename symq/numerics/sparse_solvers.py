@@ -1,0 +1,82 @@
+"""Rough solutions, in doubles, of the equations of a jump chain that is stopped at some states.
+
+Nothing here is trusted: whoever uses a solution computes its residual exactly.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import eye_array
+from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk, splu
+
+from symq.core.progress import report_progress
+from symq.numerics.long_arrays import Doubles
+
+_ITERATIONS = 1_000
+
+
+class RoughSolver:
+    """For B = I − P on the states that are not pinned. Vectors cover all states, and are 0 at the pins."""
+
+    def __init__(self, jumps: Any, pins: list[int]) -> None:
+        self.jumps = jumps
+        self.free = np.ones(jumps.shape[0])
+        self.free[pins] = 0
+
+    def solve(self, right: Doubles, tolerance: float, row: bool) -> Doubles:
+        """u with uB = right if `row`, else h with Bh = right."""
+        raise NotImplementedError
+
+    def busiest(self) -> int:
+        """The state that is visited most before a pin is reached: the bottom of the deepest well."""
+        return int(np.argmax(np.abs(self.solve(self.free, 1e-2, row=True))))
+
+
+class Factored(RoughSolver):
+    """Sparse LU, for lines, grids and whatever else has small separators."""
+
+    def __init__(self, jumps: Any, pins: list[int]) -> None:
+        super().__init__(jumps, pins)
+        self._kept = np.flatnonzero(self.free)
+        # The diagonal is raised by a few roundings, so that a nearly closed set of states leaves no zero pivot.
+        matrix = (1 + 2.0**-50) * eye_array(len(self._kept)) - jumps[self._kept][:, self._kept]
+        report_progress("factoring the generator, states", len(self._kept))
+        self._factors = splu(
+            matrix.T.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True}
+        )
+
+    def solve(self, right: Doubles, tolerance: float, row: bool) -> Doubles:
+        solution = np.zeros(len(right))
+        solution[self._kept] = self._factors.solve(right[self._kept], "N" if row else "T")
+        return np.nan_to_num(solution, nan=0, posinf=0, neginf=0)
+
+
+class Iterated(RoughSolver):
+    """Krylov iterations, for chains of many dimensions, whose factors would be dense."""
+
+    def solve(self, right: Doubles, tolerance: float, row: bool) -> Doubles:
+        jumps, products = self.jumps.T if row else self.jumps, 0
+
+        def apply(vector: Doubles) -> Doubles:
+            nonlocal products
+            products += 1
+            report_progress("iterating", products)
+            return np.asarray(vector - self.free * (jumps @ vector))
+
+        operator, right = LinearOperator(jumps.shape, apply, dtype=float), right * self.free
+        size = np.linalg.norm(right)
+        with np.errstate(all="ignore"):
+            solution = bicgstab(operator, right, rtol=tolerance, maxiter=_ITERATIONS // 2)[0]
+            left = np.linalg.norm(apply(solution) - right) / size
+            if not left < tolerance**0.5:  # BiCGSTAB is the faster, but it can break down
+                start = solution if left < 1 else None
+                solution = gcrotmk(operator, right, start, rtol=tolerance, m=30, k=10, maxiter=_ITERATIONS // 30)[0]
+        return np.asarray(np.nan_to_num(solution, nan=0, posinf=0, neginf=0) * self.free)
+
+
+def likely_state(jumps: Any, steps: int = 24) -> int:
+    """A state that the chain visits often, judged by a few lazy steps from the uniform law."""
+    law, backward = np.ones(jumps.shape[0]), jumps.T
+    for _ in range(steps):
+        law = 0.2 * law + 0.8 * (backward @ law)
+    return int(np.argmax(law))
