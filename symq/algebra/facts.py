@@ -13,7 +13,7 @@ from symq.algebra.sampling import Point, candidate_points
 from symq.core.errors import InputError
 from symq.formula.evaluate import relation
 from symq.numerics.balls import SIGNS, kleene
-from symq.numerics.quantity import symbols_of
+from symq.numerics.quantity import Status, symbols_of
 
 
 class Facts:
@@ -117,9 +117,9 @@ class Facts:
         return self.find_violation(condition) is False
 
 
-def holds_at(condition: Any, point: Point) -> bool | None:
+def holds_at(condition: Any, point: Point, trust: Status = Status.CERTIFIED) -> bool | None:
     try:
-        return truth(at_point(condition, point))
+        return truth(at_point(condition, point), trust)
     except (InputError, TypeError, ValueError, ZeroDivisionError):  # SymPy's ways of saying "undefined here"
         return None
 

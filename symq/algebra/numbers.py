@@ -5,6 +5,7 @@ from typing import Any
 import sympy
 
 from symq.algebra.identity import is_zero
+from symq.formula import sizes
 from symq.numerics.balls import SIGNS, NotEnclosableError, kleene
 from symq.numerics.quantity import Status, status_of
 from symq.numerics.refinement import enclosures
@@ -61,6 +62,12 @@ def at_point(value: Any, point: dict[sympy.Symbol, sympy.Expr]) -> Any:
     if isinstance(value, sympy.And | sympy.Or | sympy.Not | sympy.ITE):
         return value.func(*(at_point(operand, point) for operand in value.args))
     if getattr(value, "is_Relational", False):
-        left, right = value.lhs.xreplace(point), value.rhs.xreplace(point)
+        left, right = at_point(value.lhs, point), at_point(value.rhs, point)
         return value.func(left, right, evaluate=bool(left.is_Rational and right.is_Rational))
+    growing = [x for x in value.atoms(sympy.Pow, sympy.factorial, sympy.gamma) if not x.args[-1].is_Rational]
+    for part in sorted(growing, key=sympy.count_ops):
+        if not part.is_Pow:
+            sizes.check_factorial(part.args[0].xreplace(point))
+        else:  # inner parts come first, so nothing huge is ever computed
+            sizes.check_power(part.base.xreplace(point), part.exp.xreplace(point))
     return value.xreplace(point)

@@ -40,9 +40,9 @@ class UnstableError(InputError):
 class SymqWarning(UserWarning):
     """Input that was accepted, or an answer that was given, with something the user should know."""
 
-    def __init__(self, text: str, key: Key = ()) -> None:
+    def __init__(self, text: str, key: Key = (), placed: bool = False) -> None:
         super().__init__(text)
-        self.text, self.key = text, key
+        self.text, self.key, self.placed = text, key, placed
 
 
 def warn(text: str, key: Key = ()) -> None:

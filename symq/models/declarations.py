@@ -38,6 +38,7 @@ def declare(spec: Field, values: Mapping[str, Field]) -> Declarations:
     assumptions = [field for field in assumptions if not _narrows_domain(field, domains)]
     every = {name: _symbol(name, words) for name, words in domains.items()}
     symbols = {name: symbol for name, symbol in every.items() if name not in values}
+    symbols |= {symbol.name: symbol for field in values.values() for symbol in _sympy_symbols(field.raw)}
     scope = Scope(symbols, symbols=_notation(spec))
     scope = scope.declaring({name: _value(every[name], values[name].within(scope)) for name in every if name in values})
     for name, field in spec.get("parameters", {}).table().items():
@@ -51,6 +52,11 @@ def declare(spec: Field, values: Mapping[str, Field]) -> Declarations:
         else:
             _assume(field, facts, bool(values))
     return Declarations(scope, symbols, facts, tuple(deferred))
+
+
+def _sympy_symbols(raw: Any) -> list[sympy.Symbol]:
+    """A value that is set may bring symbols, as when a sweep leaves a parameter open."""
+    return list(raw.free_symbols) if isinstance(raw, sympy.Expr) else []
 
 
 def declared_names(spec: Field) -> list[str]:

@@ -42,9 +42,9 @@ def enclosures(expression: sympy.Expr, goal: int, spare: int = SPARE_BITS) -> It
         report_progress("raising the precision, in bits", bits)
 
 
-def enclose(expression: sympy.Expr, goal: int) -> acb:
+def enclose(expression: sympy.Expr, goal: int, spare: int = SPARE_BITS) -> acb:
     """A ball with `goal` bits of relative accuracy, or the best one that could be had."""
-    for ball in enclosures(expression, goal):
+    for ball in enclosures(expression, goal, spare):
         if ball.is_finite() and ball.rel_accuracy_bits() >= goal:
             break
     return ball

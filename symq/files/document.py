@@ -1,0 +1,95 @@
+"""A file on disk as a study, with refusals and warnings that name their line."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from symq.core.decoding import read_text
+from symq.core.errors import InputError, Key, SymqWarning, spell_key
+from symq.files.toml_text import key_lines, parse_toml
+from symq.models.study import Study
+
+
+class Document:
+    """Work on `study` inside `placing()`. A document without a path holds a Python call's values."""
+
+    def __init__(
+        self, path: Path | None, values: Mapping[str, Any] | None = None, data: Mapping[str, Any] | None = None
+    ) -> None:
+        self.path, self._text, self._set = path, "", set(values or ())
+        self.warnings: list[str] = []
+        """Each warning so far, once."""
+        with self.placing():
+            if path is not None:
+                self._text = read_text(path)
+                data = self._parse()
+            self.study = Study(data or {}, values, path.parent if path else Path())
+
+    def _parse(self) -> dict[str, Any]:
+        try:
+            return parse_toml(self._text)
+        except InputError as error:
+            error.place = f"{self.path}:{error.place}" if error.place else str(self.path)
+            raise
+
+    @cached_property
+    def _lines(self) -> dict[Key, int]:
+        return key_lines(self._text)
+
+    def place(self, key: Key) -> str:
+        if key and str(key[0]).startswith("-"):  # an option of the command
+            return " ".join(map(str, key[:2]))
+        if key and key[0] in self._set:
+            return f"--set {key[0]}"
+        if self.path is None:
+            return spell_key(key)
+        line = next((self._lines[key[:size]] for size in range(len(key), 0, -1) if key[:size] in self._lines), None)
+        return f"{self.path}:{line}" if line else str(self.path)
+
+    @contextmanager
+    def placing(self) -> Iterator[None]:
+        """Warnings are passed on at the end, each once and with its place."""
+        caught: list[warnings.WarningMessage] = []
+        try:
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", SymqWarning)
+                yield
+        except InputError as error:
+            error.place = error.place or self.place(error.key)
+            raise
+        finally:
+            for record in caught:
+                self._pass_on(record)
+
+    def _pass_on(self, record: warnings.WarningMessage) -> None:
+        if not isinstance(record.message, SymqWarning):
+            warnings.warn_explicit(record.message, record.category, record.filename, record.lineno)
+            return
+        place = "" if record.message.placed else self.place(record.message.key)
+        text = f"{place}: {record.message.text}" if place else record.message.text
+        if text not in self.warnings:
+            self.warnings.append(text)
+            warnings.warn(SymqWarning(text, placed=True), stacklevel=5)
+
+
+def load(path: Path, values: Mapping[str, Any] | None = None) -> Document:
+    return Document(path, values)
+
+
+def files_below(paths: Iterable[Path]) -> list[Path]:
+    """The files named, and for each folder the TOML files below it."""
+    files = []
+    for path in paths:
+        found = [path]
+        if path.is_dir():
+            below = (file for file in path.rglob("*") if file.suffix.lower() == ".toml" and file.is_file())
+            found = sorted(
+                file for file in below if not any(part.startswith(".") for part in file.relative_to(path).parts)
+            )
+        if not found:
+            raise InputError("the folder holds no .toml file", "name a file, or another folder", place=str(path))
+        files += found
+    return files
