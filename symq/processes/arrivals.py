@@ -17,8 +17,10 @@ from symq.formula import sizes
 from symq.formula.field import Field
 from symq.formula.matrices import ones
 from symq.numerics.graphs import edges_of, reachable
+from symq.processes import fitting
 from symq.processes.calls import read_call
 from symq.processes.law_reader import need_phase_type, read_law
+from symq.processes.phase_type import PhaseType
 from symq.processes.validation import read_generator, read_positive, read_rate
 
 
@@ -92,15 +94,38 @@ def _mmpp(given: Field, facts: Facts) -> Arrivals:
 
 
 def _renewal(given: Field, facts: Facts) -> Arrivals:
-    law = need_phase_type(read_law(given["law"], facts), given["law"])
+    return _renewed(need_phase_type(read_law(given["law"], facts), given["law"]))
+
+
+def _renewed(law: PhaseType) -> Arrivals:
     used = law.entered
     return Arrivals(law.S.extract(used, used), ((law.s0 * law.beta).extract(used, used),))
+
+
+def _fitted(given: Field, facts: Facts) -> Arrivals:
+    rate, shape = read_positive(given["rate"], facts), fitting.read_shape(given)
+    correlation = fitting.read_number(given.get("correlation", 0))
+    if correlation == 0:
+        return _renewed(need_phase_type(fitting.fit_law(1 / rate, shape), given, "raise the cv"))
+    D0, D1 = fitting.fit_flow(rate, shape, correlation)
+    return Arrivals(D0, (D1,))
+
+
+def _split(given: Field, facts: Facts) -> Arrivals:
+    """Each arrival draws its class by itself, in proportion to the shares."""
+    whole = read_arrivals(given["arrivals"], facts)
+    shares = [read_rate(cell, facts) for cell in given["shares"].vector_cells()]
+    if not any(shares):
+        raise given.error("every share is 0", "give some class a positive share")
+    return Arrivals(whole.D0, tuple(tidy(whole.D1 * share / sum(shares)) for share in shares))
 
 
 FLOWS: dict[str, tuple[tuple[str, ...], Callable[[Field, Facts], Arrivals]]] = {
     "poisson": (("rate",), _poisson),
     "mmpp": (("generator", "rates"), _mmpp),
     "renewal": (("law",), _renewal),
+    "fitted": (("rate", "cv", "skewness", "correlation", "scv"), _fitted),
+    "split": (("arrivals", "shares"), _split),
 }
 """Each flow's parameters in order, and its reader."""
 

@@ -10,6 +10,7 @@ from symq.formula.evaluate import relation
 from symq.formula.field import Field
 from symq.processes import laws
 from symq.processes.calls import read_call
+from symq.processes.fitting import SHAPE_KEYS, read_fitted_law
 from symq.processes.phase_type import PhaseType, read_phase_type
 from symq.processes.validation import read_positive, read_probabilities, read_rate
 
@@ -59,6 +60,7 @@ LAWS: dict[str, tuple[tuple[str, ...], Callable[[Field, Facts], laws.Law]]] = {
     "weibull": _positive(laws.Weibull, "shape", "scale"),
     "lomax": _positive(laws.Lomax, "shape", "scale"),
     "PH": (("beta", "S"), lambda given, facts: laws.Phased(read_phase_type(given, facts))),
+    "fitted": (("mean", *SHAPE_KEYS, "moments"), read_fitted_law),
 }
 """Each law's parameters in order, and its reader."""
 
