@@ -1,0 +1,132 @@
+"""The semi-Markov matrix A(x): its entry is P[i, j] times the distribution function of the law [i, j]."""
+
+from collections.abc import Callable
+from dataclasses import astuple, dataclass
+from functools import cached_property
+
+import sympy
+from sympy import Expr, ImmutableMatrix
+
+from symq.algebra.facts import Facts
+from symq.algebra.linear import stationary_vector
+from symq.algebra.rational import tidy
+from symq.core.errors import InputError, excerpt
+from symq.formula.field import Field
+from symq.formula.text import to_text
+from symq.numerics.graphs import closed_classes, edges_of
+from symq.numerics.quantity import symbols_of
+from symq.processes.law_reader import read_law
+from symq.processes.laws import TIME, Law, Survival
+from symq.processes.validation import read_probabilities
+
+MOST_STATES = 200
+_NO_LAW = ("", "-", "0", "none")
+
+
+@dataclass(frozen=True)
+class Move:
+    source: int
+    target: int
+    probability: Expr
+    law: Law
+
+
+class Kernel:
+    def __init__(self, spec: Field, facts: Facts) -> None:
+        self.facts = facts
+        cells = spec["P"].square_cells()
+        self.order = len(cells)
+        if self.order > MOST_STATES:
+            raise spec["P"].error("P has too many states", f"the limit is {MOST_STATES}")
+        self.P = ImmutableMatrix([read_probabilities(row, f"row {i + 1} of P", facts) for i, row in enumerate(cells)])
+        self._cells = _law_cells(spec["laws"], self.order)
+        self.laws = [[self._read_law(i, j) for j in range(self.order)] for i in range(self.order)]
+        recurrent, *others = closed_classes(self.order, edges_of(self.P))
+        if others:
+            cause = f"states {recurrent[0] + 1} and {others[0][0] + 1} of P never reach each other"
+            raise spec["P"].error(f"{cause}, so there is no single stationary flow", "keep one closed class")
+        if transient := [str(i + 1) for i in range(self.order) if i not in recurrent]:
+            spec["P"].warn(f"the stationary flow never visits state{'s' * len(transient[1:2])} {', '.join(transient)}")
+        self.recurrent = recurrent
+        self.moves = [Move(i, j, self.P[i, j], law) for i in recurrent for j, law in enumerate(self.laws[i]) if law]
+        """Those that the stationary flow makes."""
+        self._moments: dict[tuple[Law, int], Expr] = {}
+        self.moments(1, "the flow has no stationary version")
+
+    def _read_law(self, i: int, j: int) -> Law | None:
+        cell = self._cells[i][j]
+        blank = cell.raw is None or (not cell.is_table and str(cell.raw).strip().lower() in _NO_LAW)
+        if self.P[i, j] == 0:
+            if not blank:
+                read_law(cell, Facts(self.facts.conditions))  # a misspelt law is refused even if it is unused
+            return None
+        if blank:
+            raise cell.error(f"laws[{i + 1}, {j + 1}] is blank, but P[{i + 1}, {j + 1}] is not 0", "give its law")
+        return read_law(cell, self.facts)
+
+    @cached_property
+    def r(self) -> ImmutableMatrix:
+        """The stationary row of the embedded chain."""
+        return stationary_vector(self.P - sympy.eye(self.order))
+
+    @cached_property
+    def rate(self) -> Expr:
+        return tidy(1 / sympy.Add(*(self.r * self.moments(1))))
+
+    @cached_property
+    def symbols(self) -> set[sympy.Symbol]:
+        return symbols_of(self.P).union(*(_symbols(move.law) for move in self.moves))
+
+    def matrix(self, value: Callable[[Law], Expr]) -> ImmutableMatrix:
+        """P[i, j] times a value of the law [i, j]; the rows of transient states are left zero."""
+        values = {law: value(law) for law in dict.fromkeys(move.law for move in self.moves)}
+        entries = {(move.source, move.target): move.probability * values[move.law] for move in self.moves}
+        return ImmutableMatrix(self.order, self.order, lambda i, j: entries.get((i, j), 0))
+
+    def moments(self, k: int, consequence: str = "") -> ImmutableMatrix:
+        """∫ xᵏ dA(x), refused if it is infinite."""
+        for move in self.moves:
+            if (move.law, k) not in self._moments:
+                self._moments[move.law, k] = self._finite_moment(move, k, consequence)
+        return self.matrix(lambda law: self._moments[law, k])
+
+    def has_moments(self, k: int) -> bool:
+        """Whether they are finite for all admissible values, as far as the laws' formulas show."""
+        moments = [move.law.moment(k) for move in self.moves]
+        return all(moment is not None and not moment.has(sympy.oo) for moment in moments)
+
+    def _finite_moment(self, move: Move, k: int, consequence: str) -> Expr:
+        if k == 0:
+            return sympy.S.One
+        cell = self._cells[move.source][move.target]
+        what = "mean" if k == 1 else f"moment of order {k}"
+        cause = f"{excerpt(to_text(move.law.node()))} has an infinite {what}, so {consequence}"
+        with cell.blamed():
+            return finite_moment(move.law, k, self.facts, cell.error(cause, "use a law with a lighter tail"))
+
+
+def finite_moment(law: Law, k: int, facts: Facts, refusal: InputError) -> Expr:
+    moment = law.moment(k)
+    if moment == sympy.oo:
+        raise refusal
+    if isinstance(moment, sympy.Piecewise) and moment.args[-1].expr == sympy.oo:
+        facts.require(moment.args[0].cond, refusal)
+        return moment.args[0].expr
+    return moment
+
+
+def _symbols(law: Law) -> set[sympy.Symbol]:
+    return symbols_of(sympy.Tuple(*astuple(law))) - ({TIME} if isinstance(law, Survival) else set())
+
+
+def _law_cells(field: Field, order: int) -> list[list[Field]]:
+    """One law serves every move, and one law in place of a row serves every move from that state."""
+
+    def spread(part: Field, what: str) -> list[Field]:
+        if not isinstance(part.raw, list | tuple):
+            return [part] * order
+        if len(part.raw) != order:
+            raise part.error(f"{what}: {len(part.raw)}, for {order} in P", f"give {order} of them")
+        return part.items()
+
+    return [spread(row, "entries in this row of laws") for row in spread(field, "rows of laws")]
