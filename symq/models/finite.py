@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -36,7 +36,8 @@ class FiniteChain:
     """Transition k goes from state `sources[k]` to `targets[k]` at the rate `rates[kinds[k]]`.
 
     States count from 0. Rates are positive or an exact 0; repeated pairs add up, and loops are ignored.
-    `describe` names a state in messages. Two or more closed classes are refused.
+    `describe` names a state in messages. Two or more closed classes are refused. With `levels`, one for each
+    state and in order, numbers come from block elimination; no transition may then skip a level.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class FiniteChain:
         kinds: ArrayLike,
         rates: Sequence[sympy.Expr],
         describe: Callable[[int], str] = lambda state: f"state {state + 1}",
+        levels: Indices | None = None,
     ) -> None:
         starts, ends, which = (np.asarray(part, dtype=np.int32) for part in (sources, targets, kinds))
         real = (starts != ends) & np.array([rate != 0 for rate in rates], dtype=bool)[which]
@@ -61,6 +63,7 @@ class FiniteChain:
             kept = places[starts] >= 0
             starts, ends, which = places[starts[kept]], places[ends[kept]], which[kept]
         which, self._rates = _compacted(which, rates)
+        self._levels = None if levels is None else levels[self.recurrent]
         self._transitions = starts, ends, which
         self._fields: dict[frozenset[sympy.Expr], tuple[RationalField, list[Ratio]]] = {}
 
@@ -82,6 +85,16 @@ class FiniteChain:
     def probability(self, holds: ArrayLike) -> sympy.Expr:
         """Of the states where `holds` is true."""
         return self.expectation([sympy.S.Zero, sympy.S.One], np.asarray(holds, dtype=bool).astype(np.int32))
+
+    def probabilities(self, states: Indices) -> list[sympy.Expr]:
+        """Of each of the states, at a cost that does not grow with the chain."""
+        if self._has_closed_form or len(self.recurrent) == 1:
+            return [self.probability(np.arange(self.size) == state) for state in states]
+        places = np.minimum(np.searchsorted(self.recurrent, states), len(self.recurrent) - 1)
+        return [
+            self._mean_on(np.array([place]), np.array([0]), [sympy.S.One]) if found else sympy.S.Zero
+            for place, found in zip(places, self.recurrent[places] == states, strict=True)
+        ]
 
     def _on_recurrent(self, values: Sequence[sympy.Expr], kinds: ArrayLike) -> tuple[Indices, list[sympy.Expr]]:
         return _compacted(np.asarray(kinds, dtype=np.int64)[self.recurrent], values)
@@ -127,7 +140,13 @@ class FiniteChain:
     def _law(self) -> "StationaryLaw":
         from symq.numerics.stationary import StationaryLaw
 
-        return StationaryLaw(len(self.recurrent), *self._transitions, self._rates)
+        method = None
+        if self._levels is not None:
+            from symq.numerics.level_solver import ByLevels, check_levels
+
+            check_levels(self._levels)
+            method = partial(ByLevels, levels=self._levels)
+        return StationaryLaw(len(self.recurrent), *self._transitions, self._rates, method)
 
     @cached_property
     def _fractions(self) -> Any:
@@ -150,13 +169,15 @@ class FiniteChain:
     def _positive_mean(self, kinds: Indices, fractions: dict[int, sympy.Rational], count: int) -> sympy.Expr:
         if len(fractions) == count and len(set(fractions.values())) == 1:
             return fractions[0]
-        states, own = _selected(kinds, list(fractions), count)
+        return self._mean_on(*_selected(kinds, list(fractions), count), list(fractions.values()))
+
+    def _mean_on(self, states: Indices, own: Indices, fractions: list[sympy.Rational]) -> sympy.Expr:
         if self._fractions is not None:
-            return to_rational(weighted_sum(self._fractions[states], own, list(map(to_fmpq, fractions.values()))))
+            return to_rational(weighted_sum(self._fractions[states], own, list(map(to_fmpq, fractions))))
 
         def enclose(goal: int) -> arb:
             with precision(goal + GUARD_BITS):
-                return self._law.mean(states, own, list(map(to_ball, fractions.values())), goal)
+                return self._law.mean(states, own, list(map(to_ball, fractions)), goal)
 
         return self._quantity(enclose, Status.CERTIFIED)
 

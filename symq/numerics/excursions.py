@@ -21,7 +21,7 @@ from flint import arb
 from symq.numerics.balls import widened
 from symq.numerics.integer_rates import IntegerRates
 from symq.numerics.long_arrays import Indices, Integers, split_exponents, weighted_sum
-from symq.numerics.sparse_solvers import RoughSolver
+from symq.numerics.sparse_solvers import Method, RoughSolver
 from symq.numerics.state_reduction import reduce_states
 
 MOST_PINS = 24
@@ -127,7 +127,7 @@ class PinnedChain:
         return reduce_states(len(self.excursions), flows)
 
 
-def pin_chain(rates: IntegerRates, jumps: Any, method: type[RoughSolver], guess: int, tries: int) -> PinnedChain | None:
+def pin_chain(rates: IntegerRates, jumps: Any, method: Method, guess: int, tries: int) -> PinnedChain | None:
     """Pin states until every excursion is provably short. None if `method` does not get there."""
     pins = [guess]
     for attempt in range(tries):

@@ -3,6 +3,7 @@
 Nothing here is trusted: whoever uses a solution computes its residual exactly.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from symq.core.progress import report_progress
 from symq.numerics.long_arrays import Doubles
 
 _ITERATIONS = 1_000
+DIAGONAL = 1 + 2.0**-50
+"""Raised by a few roundings, so that a nearly closed set of states leaves no zero pivot."""
 
 
 class RoughSolver:
@@ -27,9 +30,16 @@ class RoughSolver:
         """u with uB = right if `row`, else h with Bh = right."""
         raise NotImplementedError
 
+    def _cleaned(self, solution: Doubles) -> Doubles:
+        return np.asarray(np.clip(np.nan_to_num(solution), -1e200, 1e200) * self.free)
+
     def busiest(self) -> int:
         """The state that is visited most before a pin is reached: the bottom of the deepest well."""
         return int(np.argmax(np.abs(self.solve(self.free, 1e-2, row=True))))
+
+
+Method = Callable[[Any, list[int]], RoughSolver]
+"""Makes a solver from the jump matrix and the pins."""
 
 
 class Factored(RoughSolver):
@@ -38,8 +48,7 @@ class Factored(RoughSolver):
     def __init__(self, jumps: Any, pins: list[int]) -> None:
         super().__init__(jumps, pins)
         self._kept = np.flatnonzero(self.free)
-        # The diagonal is raised by a few roundings, so that a nearly closed set of states leaves no zero pivot.
-        matrix = (1 + 2.0**-50) * eye_array(len(self._kept)) - jumps[self._kept][:, self._kept]
+        matrix = DIAGONAL * eye_array(len(self._kept)) - jumps[self._kept][:, self._kept]
         report_progress("factoring the generator, states", len(self._kept))
         self._factors = splu(
             matrix.T.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True}
@@ -48,7 +57,7 @@ class Factored(RoughSolver):
     def solve(self, right: Doubles, tolerance: float, row: bool) -> Doubles:
         solution = np.zeros(len(right))
         solution[self._kept] = self._factors.solve(right[self._kept], "N" if row else "T")
-        return np.nan_to_num(solution, nan=0, posinf=0, neginf=0)
+        return self._cleaned(solution)
 
 
 class Iterated(RoughSolver):
@@ -71,7 +80,7 @@ class Iterated(RoughSolver):
             if not left < tolerance**0.5:  # BiCGSTAB is the faster, but it can break down
                 start = solution if left < 1 else None
                 solution = gcrotmk(operator, right, start, rtol=tolerance, m=30, k=10, maxiter=_ITERATIONS // 30)[0]
-        return np.asarray(np.nan_to_num(solution, nan=0, posinf=0, neginf=0) * self.free)
+        return self._cleaned(solution)
 
 
 def likely_state(jumps: Any, steps: int = 24) -> int:

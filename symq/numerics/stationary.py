@@ -19,7 +19,7 @@ from symq.numerics.excursions import MOST_PINS, PinnedChain, pin_chain
 from symq.numerics.integer_rates import IntegerRates
 from symq.numerics.long_arrays import Indices, weighted_sum
 from symq.numerics.refinement import enclose
-from symq.numerics.sparse_solvers import Factored, Iterated, likely_state
+from symq.numerics.sparse_solvers import Factored, Iterated, Method, likely_state
 from symq.numerics.state_reduction import drift, enclose_weights, reduce_states
 
 EXACT_STATES = 200
@@ -35,13 +35,24 @@ _ROUND_COST = 0.3
 
 
 class StationaryLaw:
-    """Transition k goes from `sources[k]` to another state `targets[k]` at `rates[kinds[k]]` > 0."""
+    """Transition k goes from `sources[k]` to another state `targets[k]` at `rates[kinds[k]]` > 0.
 
-    def __init__(self, size: int, sources: Indices, targets: Indices, kinds: Indices, rates: Sequence[sympy.Expr]):
+    If a `method` is given, it is tried first, however small the chain is.
+    """
+
+    def __init__(
+        self,
+        size: int,
+        sources: Indices,
+        targets: Indices,
+        kinds: Indices,
+        rates: Sequence[sympy.Expr],
+        method: Method | None = None,
+    ) -> None:
         if (np.diff(sources) < 0).any():
             order = np.argsort(sources, kind="stable")
             sources, targets, kinds = sources[order], targets[order], kinds[order]
-        self.size, self.rates = size, rates
+        self.size, self.rates, self._method = size, rates, method
         self._transitions = sources, targets, kinds
         self._reduced: tuple[int, Any, arb] | None = None
         self._rounded: tuple[float, IntegerRates] | None = None
@@ -50,7 +61,7 @@ class StationaryLaw:
 
     def exact_weights(self) -> Any:
         """Fractions proportional to the law, in an array; None if they would be long or slow to find."""
-        if self.size > EXACT_BITS or not (whole := self._whole_rates(EXACT_BITS // self.size)):
+        if self._method or self.size > EXACT_BITS or not (whole := self._whole_rates(EXACT_BITS // self.size)):
             return None
         if self._shape[1] <= _QUICK_REDUCTION:
             return np.array(reduce_states(self.size, self._in_order([fmpq(rate) for rate in whole])))[self._shape[0]]
@@ -67,7 +78,7 @@ class StationaryLaw:
     def mean(self, states: Indices, kinds: Indices, values: list[arb], goal: int) -> arb:
         """A ball around the mean of what is `values[kinds[k]]` > 0 in `states[k]` and 0 elsewhere."""
         best = UNKNOWN
-        if self._shape[1] > _QUICK_REDUCTION and not self._reduced:
+        if (self._method or self._shape[1] > _QUICK_REDUCTION) and not self._reduced:
             best, final = self._refined_mean(states, kinds, values, goal)
             if final or self._shape[1] > _LONGEST_REDUCTION:
                 return best
@@ -100,7 +111,11 @@ class StationaryLaw:
             if missing <= max(goal - sharpest + 4, 0) or chain.accuracy == math.inf or time.monotonic() > deadline:
                 return best, True
             rounds += 1
-            if rounds > 8 and rounds * self.size * _ROUND_COST > self._shape[1] <= _LONGEST_REDUCTION:
+            if (
+                not self._method
+                and rounds > 8
+                and rounds * self.size * _ROUND_COST > self._shape[1] <= _LONGEST_REDUCTION
+            ):
                 break  # a tiny probability costs many rounds, and state reduction nothing extra
             report_progress("refining the stationary law, bits", max(int(chain.accuracy), 0))
             if not chain.improve(missing) and not chain.improve(40):
@@ -114,8 +129,8 @@ class StationaryLaw:
         guess = likely_state(jumps)
         planar = width**2 <= 8 * self.size or width <= 150
         methods = [Factored] if planar else [Iterated, Factored] if width <= FACTORED_WIDTH else [Iterated]
-        for method in methods:
-            tries = MOST_PINS + 1 if method is methods[-1] else 2
+        for method in [self._method] if self._method else methods:
+            tries = MOST_PINS + 1 if method is not Iterated or not methods[1:] else 2
             if chain := pin_chain(self._rounded[1], jumps, method, guess, tries):
                 yield chain
 
