@@ -28,7 +28,7 @@ _IRRATIONAL_STATES = 8
 _FEW_TRANSITIONS = 5_000
 """For these, loading SciPy takes longer than a search in Python."""
 
-Reward = tuple[Sequence[sympy.Expr], ArrayLike]
+Reward = tuple[Sequence[sympy.Expr], Indices]
 """Some values, and for each state the index of its own."""
 
 
@@ -62,9 +62,9 @@ class FiniteChain:
             places[self.recurrent] = np.arange(len(self.recurrent))
             kept = places[starts] >= 0
             starts, ends, which = places[starts[kept]], places[ends[kept]], which[kept]
-        which, self._rates = _compacted(which, rates)
+        used, self._rates = _compacted(which, rates)
         self._levels = None if levels is None else levels[self.recurrent]
-        self._transitions = starts, ends, which
+        self._transitions = starts, ends, used
         self._fields: dict[frozenset[sympy.Expr], tuple[RationalField, list[Ratio]]] = {}
 
     @cached_property
@@ -95,6 +95,12 @@ class FiniteChain:
             self._mean_on(np.array([place]), np.array([0]), [sympy.S.One]) if found else sympy.S.Zero
             for place, found in zip(places, self.recurrent[places] == states, strict=True)
         ]
+
+    def law(self, goal: int) -> list[arb]:
+        """For numeric rates, a ball for each state, with an absolute error of about 2^−goal."""
+        balls = np.full(self.size, arb(0), dtype=object)
+        balls[self.recurrent] = self._law.law(goal) if len(self.recurrent) > 1 else arb(1)
+        return list(balls)
 
     def _on_recurrent(self, values: Sequence[sympy.Expr], kinds: ArrayLike) -> tuple[Indices, list[sympy.Expr]]:
         return _compacted(np.asarray(kinds, dtype=np.int64)[self.recurrent], values)
@@ -161,7 +167,8 @@ class FiniteChain:
         for kind, value in enumerate(values):
             for term in sympy.Add.make_args(value) if value != 0 else ():
                 fraction, rest = term.as_coeff_Mul(rational=True)
-                groups[rest if fraction.p > 0 else -rest][kind] = fraction if fraction.p > 0 else -fraction
+                rest, fraction = (rest, fraction) if fraction.p > 0 else (-rest, -fraction)
+                groups[rest][kind] = groups[rest][kind] + fraction if kind in groups[rest] else fraction
         if len(groups) > 16 and self._fractions is None and not any(map(symbols_of, groups)):
             return self._mixed_mean(kinds, values)
         return sympy.Add(*(rest * self._positive_mean(kinds, part, len(values)) for rest, part in groups.items()))

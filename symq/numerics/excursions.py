@@ -13,43 +13,48 @@ Both r and Ah are computed in whole numbers, so doubles decide only how fast the
 """
 
 import math
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from flint import arb
+from flint import arb, ctx
 
-from symq.numerics.balls import widened
+from symq.numerics.balls import precision, widened
 from symq.numerics.integer_rates import IntegerRates
-from symq.numerics.long_arrays import Indices, Integers, split_exponents, weighted_sum
-from symq.numerics.sparse_solvers import Method, RoughSolver
+from symq.numerics.long_arrays import Indices, Integers, weighted_sum
+from symq.numerics.sparse_solvers import Method, RoughSolver, find_wells
 from symq.numerics.state_reduction import reduce_states
 
-MOST_PINS = 24
+MOST_PINS = 200
+PINNED_ENTRIES = 5_000_000
+"""Pins times states: each pin has its own vector of long integers."""
 _MOST_STEPS = 2.0**40
 """With longer excursions, a round in doubles gains too little."""
 
 
+@dataclass(frozen=True, eq=False)
 class Excursion:
-    """Whole numbers x, and their exact net inflows xQ."""
+    """Whole numbers x, and their exact net inflows xQ. Immutable, so that an interrupt can't part the two."""
 
-    def __init__(self, rates: IntegerRates, pin: int, pins: list[int]) -> None:
-        self.pin, self.pins = pin, pins
-        self.times = np.zeros(rates.size, dtype=object)
-        self.times[pin] = 1
-        self.use(rates)
+    rates: IntegerRates
+    pin: int
+    pins: list[int]
+    times: Integers
+    net: Integers
 
-    def use(self, rates: IntegerRates) -> None:
-        self.rates, self._outflows = rates, split_exponents(rates.outflows)
-        self._record(self._net_inflows(self.times))
+    @cached_property
+    def residual(self) -> Integers:
+        residual = self.net.copy()
+        residual[self.pins] = 0
+        return residual
 
-    def _net_inflows(self, times: Integers) -> Integers:
-        return self.rates.inflows(times) - times * self.rates.outflows
+    @cached_property
+    def imbalance(self) -> int:
+        return int(np.abs(self.residual).sum())
 
-    def _record(self, net: Integers) -> None:
-        self.net, self._residual = net, net.copy()
-        self._residual[self.pins] = 0
-        self.imbalance = int(np.abs(self._residual).sum())
-        self.total = int(self.times.sum())
+    @cached_property
+    def total(self) -> int:
+        return int(self.times.sum())
 
     @property
     def accuracy(self) -> float:
@@ -57,91 +62,111 @@ class Excursion:
         flow = self.times[self.pin] * self.rates.outflows[self.pin]
         return math.log2(flow) - math.log2(self.imbalance) if self.imbalance else math.inf
 
-    def improve(self, solver: RoughSolver, bits: float) -> None:
-        """One round, which tries to gain that many bits."""
+    def improved(self, solver: RoughSolver, bits: float) -> "Excursion":
+        """After one round, which tries to gain that many bits."""
         dropped = max(self.imbalance.bit_length() - 900, 0)
         scale = self.imbalance.bit_length() - dropped
-        right = np.ldexp((self._residual >> dropped).astype(float), -scale)
-        mantissas, exponents = self._outflows
+        right = np.ldexp((self.residual >> dropped if dropped else self.residual).astype(float), -scale)
+        mantissas, exponents = self.rates.rough_outflows
         change = solver.solve(right, 2.0**-bits, row=True) / mantissas
         top, fastest = math.frexp(np.abs(change).max())[1], int(exponents.max())
         step = np.rint(np.ldexp(change, 52 - top)).astype(np.int64).astype(object)
+        step[self.pins] = 0
         step <<= (fastest - exponents).astype(object)
         shift = top - 52 + scale + dropped - fastest
-        old, new = max(-shift, 0), max(shift, 0)
-        self.times = (self.times << old) + (step << new)
-        self._record((self.net << old) + (self._net_inflows(step) << new))
+
+        def added(old: Integers, new: Integers) -> Integers:
+            return (old << -shift) + new if shift < 0 else old + (new << shift)
+
+        return replace(self, times=added(self.times, step), net=added(self.net, self.rates.net_inflows(step)))
 
 
+@dataclass(frozen=True, eq=False)
 class PinnedChain:
     """Made by `pin_chain`, which has checked that `steps` bounds the mean number of jumps to a pin."""
 
-    def __init__(self, rates: IntegerRates, solver: RoughSolver, pins: list[int], steps: int) -> None:
-        self.rates, self.solver, self.steps = rates, solver, steps
-        self.excursions = [Excursion(rates, pin, pins) for pin in pins]
+    rates: IntegerRates
+    solver: RoughSolver
+    steps: int
+    excursions: list[Excursion]
 
-    def use(self, rates: IntegerRates) -> None:
-        """Go on with a finer rounding of the same rates.
+    def with_rates(self, rates: IntegerRates) -> "PinnedChain":
+        """With a finer rounding of the same rates, in any unit of time.
 
         Two roundings differ by far less than 1/(8·size) in each rate, so the mean number of jumps, a
         ratio of sums over forests, less than doubles. `pin_chain` leaves room for that.
         """
-        self.rates = rates
-        for excursion in self.excursions:
-            excursion.use(rates)
+        if rates is self.rates:
+            return self
+        excursions = [replace(own, rates=rates, net=rates.net_inflows(own.times)) for own in self.excursions]
+        return replace(self, rates=rates, excursions=excursions)
 
     @property
     def accuracy(self) -> float:
         return min(excursion.accuracy for excursion in self.excursions)
 
-    def improve(self, wanted: float) -> bool:
-        """A round towards `wanted` more bits. False if it gained next to nothing."""
-        before = self.accuracy
-        rounds = math.ceil(wanted / 40)
-        for excursion in self.excursions:
-            if excursion.accuracy < before + wanted:
-                excursion.improve(self.solver, max(wanted / rounds + 3, 12))
-        return self.accuracy > before + 2
+    def improved(self, wanted: float) -> "PinnedChain":
+        """After one of the rounds that it takes to gain `wanted` bits."""
+        bits, enough = max(wanted / math.ceil(wanted / 40) + 3, 12), self.accuracy + wanted
+        better = [own.improved(self.solver, bits) if own.accuracy < enough else own for own in self.excursions]
+        return replace(self, excursions=better)
 
-    def means(self, rewards: list[tuple[Indices, Indices, list[arb]]]) -> list[arb]:
-        """For each (states, kinds, values), the mean of what is `values[kinds[k]]` ≥ 0 in `states[k]`, else 0."""
-        slowest = int(self.rates.outflows.min())
-        errors = [arb(excursion.imbalance * self.steps) / slowest for excursion in self.excursions]
-        parts = list(zip(self._weights(), self.excursions, errors, strict=True))
-        whole = sum(weight * widened(arb(excursion.total), error) for weight, excursion, error in parts)
-        means = []
-        for states, kinds, values in rewards:
-            largest, mean = max(value.abs_upper() for value in values), arb(0)
-            for weight, excursion, error in parts:
-                mean += weight * widened(weighted_sum(excursion.times[states], kinds, values), error * largest)
-            means.append(mean / whole)
-        return means
+    def mean(self, states: Indices, kinds: Indices, values: list[arb]) -> arb:
+        """Of what is `values[kinds[k]]` ≥ 0 in `states[k]`, and 0 elsewhere."""
+        largest, mean = max(value.abs_upper() for value in values), arb(0)
+        for excursion, (weight, error) in zip(self.excursions, self._weights, strict=True):
+            mean += weight * widened(weighted_sum(excursion.times[states], kinds, values), error * largest)
+        return mean
 
-    def _weights(self) -> list[Any]:
-        flows = [
-            (source, target, widened(arb(excursion.net[other.pin]), arb(excursion.imbalance)))
-            for source, excursion in enumerate(self.excursions)
-            for target, other in enumerate(self.excursions)
-            if source != target
-        ]
-        return reduce_states(len(self.excursions), flows)
+    def law(self) -> list[arb]:
+        """Of every state, each with the error bound of all together."""
+        parts = zip(self.excursions, self._weights, strict=True)
+        return list(np.sum([(own.times + arb(0, error.abs_upper())) * weight for own, (weight, error) in parts], 0))
+
+    @cached_property
+    def _weights(self) -> list[tuple[arb, arb]]:
+        """For each excursion, its factor in the stationary law, and a bound on the sum of its errors."""
+        bits = max(excursion.total.bit_length() for excursion in self.excursions) + 64 + 4 * len(self.excursions)
+        with precision(max(bits, ctx.prec)):
+            flows = [
+                (source, target, widened(arb(excursion.net[other.pin]), arb(excursion.imbalance)))
+                for source, excursion in enumerate(self.excursions)
+                for target, other in enumerate(self.excursions)
+                if source != target
+            ]
+            weights, slowest = reduce_states(len(self.excursions), flows), int(self.rates.outflows.min())
+            errors = [arb(excursion.imbalance * self.steps) / slowest for excursion in self.excursions]
+            parts = zip(weights, self.excursions, errors, strict=True)
+            whole = sum(weight * widened(arb(excursion.total), error) for weight, excursion, error in parts)
+            return [(weight / whole, error) for weight, error in zip(weights, errors, strict=True)]
 
 
-def pin_chain(rates: IntegerRates, jumps: Any, method: Method, guess: int, tries: int) -> PinnedChain | None:
+def pin_chain(rates: IntegerRates, method: Method, tries: int) -> PinnedChain | None:
     """Pin states until every excursion is provably short. None if `method` does not get there."""
-    pins = [guess]
+    jumps, most = rates.jump_matrix(), min(MOST_PINS, max(PINNED_ENTRIES // rates.size, 2), rates.size - 1)
+    pins = find_wells(jumps, 1e-11)
     for attempt in range(tries):
+        if len(pins) > most:
+            return None
         try:
             solver = method(jumps, pins)
         except (RuntimeError, MemoryError):  # SuperLU met a zero pivot, or ran out of room
             return None
         if steps := _bound_steps(rates, solver):
-            return PinnedChain(rates, solver, pins, 2 * steps)
-        busiest = solver.busiest()
-        if busiest in pins or len(pins) >= min(MOST_PINS, rates.size - 1):
-            return None
-        pins = [*pins, busiest] if attempt else [busiest]
+            return PinnedChain(rates, solver, 2 * steps, [_first_excursion(rates, pin, pins) for pin in pins])
+        if attempt == 1 and len(pins) < len(wells := find_wells(jumps, 1e-5)) <= most:
+            pins = wells
+        elif (busiest := solver.busiest()) not in pins:
+            pins = [*pins, busiest] if attempt or pins[1:] else [busiest]
+        else:
+            break
     return None
+
+
+def _first_excursion(rates: IntegerRates, pin: int, pins: list[int]) -> Excursion:
+    times = np.zeros(rates.size, dtype=object)
+    times[pin] = 1
+    return Excursion(rates, pin, pins, times, rates.net_inflows(times))
 
 
 def _bound_steps(rates: IntegerRates, solver: RoughSolver) -> int | None:

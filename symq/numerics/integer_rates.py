@@ -28,27 +28,28 @@ class IntegerRates:
         self._rate_width = min(self._rate_bits, room // 2)
         self._width = room - self._rate_width
         self.outflows = self.weigh_targets(np.ones(size, dtype=object))
+        self.rough_outflows = split_exponents(self.outflows)
 
-    def inflows(self, weights: Integers) -> Integers:
-        """xR, where R holds the rates and no diagonal."""
-        return self._product(weights, transposed=True)
+    def net_inflows(self, weights: Integers) -> Integers:
+        """xQ."""
+        return self._product(weights, transposed=True) - weights * self.outflows
 
     def weigh_targets(self, weights: Integers) -> Integers:
-        """Rh."""
+        """Rh, where R holds the rates and no diagonal."""
         return self._product(weights, transposed=False)
 
     def jump_matrix(self) -> Any:
         """The probabilities of each jump, in doubles."""
-        (above, up), (below, down) = split_exponents(self.rates), split_exponents(self.outflows)
-        return self._matrix(np.ldexp(above[self.kinds] / below[self.sources], up[self.kinds] - down[self.sources]))
-
-    def _matrix(self, entries: NDArray[Any]) -> Any:
-        return csr_array((entries, self.targets, self._starts), shape=(self.size, self.size))
+        (above, up), (below, down) = split_exponents(self.rates), self.rough_outflows
+        chances = np.ldexp(above[self.kinds] / below[self.sources], up[self.kinds] - down[self.sources])
+        # SciPy may sort a matrix's indices in place, so one that is handed out has its own.
+        return csr_array((chances, self.targets.copy(), self._starts.copy()), shape=(self.size, self.size))
 
     @cached_property
     def _rate_pieces(self) -> list[tuple[int, Any]]:
         pieces = _pieces(self.rates, self._rate_bits, self._rate_width)
-        return [(shift, self._matrix(piece[self.kinds])) for shift, piece in pieces]
+        shape = self.size, self.size
+        return [(shift, csr_array((piece[self.kinds], self.targets, self._starts), shape)) for shift, piece in pieces]
 
     def _product(self, weights: Integers, transposed: bool) -> Integers:
         total = np.zeros(self.size, dtype=object)

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import eye_array
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk, splu
 
 from symq.core.progress import report_progress
 from symq.numerics.long_arrays import Doubles
 
-_ITERATIONS = 1_000
 DIAGONAL = 1 + 2.0**-50
 """Raised by a few roundings, so that a nearly closed set of states leaves no zero pivot."""
 
@@ -63,29 +63,41 @@ class Factored(RoughSolver):
 class Iterated(RoughSolver):
     """Krylov iterations, for chains of many dimensions, whose factors would be dense."""
 
+    def __init__(self, jumps: Any, pins: list[int], products: int) -> None:
+        super().__init__(jumps, pins)
+        self._products = products
+
     def solve(self, right: Doubles, tolerance: float, row: bool) -> Doubles:
-        jumps, products = self.jumps.T if row else self.jumps, 0
+        jumps, used = self.jumps.T if row else self.jumps, 0
 
         def apply(vector: Doubles) -> Doubles:
-            nonlocal products
-            products += 1
-            report_progress("iterating", products)
+            nonlocal used
+            used += 1
+            report_progress("iterating", used)
             return np.asarray(vector - self.free * (jumps @ vector))
 
         operator, right = LinearOperator(jumps.shape, apply, dtype=float), right * self.free
         size = np.linalg.norm(right)
+        # BiCGSTAB breaks down on the residual of a single state, so it starts from a fixed dense vector.
+        solution = self.free * np.random.default_rng(0).random(len(right)) * size / len(right)
         with np.errstate(all="ignore"):
-            solution = bicgstab(operator, right, rtol=tolerance, maxiter=_ITERATIONS // 2)[0]
+            solution = bicgstab(operator, right, solution, rtol=tolerance, maxiter=self._products // 3)[0]
             left = np.linalg.norm(apply(solution) - right) / size
-            if not left < tolerance**0.5:  # BiCGSTAB is the faster, but it can break down
-                start = solution if left < 1 else None
-                solution = gcrotmk(operator, right, start, rtol=tolerance, m=30, k=10, maxiter=_ITERATIONS // 30)[0]
+            if not left < (tolerance**0.5 if row else 2 * tolerance):  # slower, but it never breaks down
+                start, cycles = solution if left < 1 else None, (self._products - used) // 80 + 1
+                solution = gcrotmk(operator, right, start, rtol=tolerance, m=30, k=10, maxiter=cycles)[0]
         return self._cleaned(solution)
 
 
-def likely_state(jumps: Any, steps: int = 24) -> int:
-    """A state that the chain visits often, judged by a few lazy steps from the uniform law."""
-    law, backward = np.ones(jumps.shape[0]), jumps.T
-    for _ in range(steps):
-        law = 0.2 * law + 0.8 * (backward @ law)
-    return int(np.argmax(law))
+def find_wells(jumps: Any, threshold: float) -> list[int]:
+    """A much visited state in each set that no jump likelier than `threshold` leaves."""
+    visits, backward = np.ones(jumps.shape[0]), jumps.T
+    for _ in range(16):
+        visits = 0.2 * visits + 0.8 * (backward @ visits)
+    if jumps.data.min() > threshold:
+        return [int(np.argmax(visits))]
+    likely = (jumps > threshold).tocoo()
+    labels = connected_components(likely, connection="strong")[1]
+    ranked = np.argsort(-visits)
+    best = ranked[np.unique(labels[ranked], return_index=True)[1]]
+    return list(map(int, np.delete(best, labels[likely.row[labels[likely.row] != labels[likely.col]]])))

@@ -73,7 +73,7 @@ class ParallelService:
         """For each (i, j, rate), any one server leaves phase i for phase j. None stands for being idle."""
         states = self._occupancies[max(before, after)]
         others = np.arange(self.order(min(before, after)), dtype=np.int32)
-        rows, columns, kinds = [others[:0]], [others[:0]], [others[:0]]
+        rows, columns, kinds = (list[Indices]([others[:0]]) for _ in range(3))
         values: list[sympy.Expr] = []
         for i, j, rate in jumps:
             rows.append(others if i is None else np.flatnonzero(states[:, i]))

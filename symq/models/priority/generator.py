@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property, reduce
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -47,6 +47,11 @@ class Layout(NamedTuple):
 
 def _shifted(busy: Busy, k: int, change: int) -> Busy:
     return (*busy[:k], busy[k] + change, *busy[k + 1 :])
+
+
+def without_joining(flow: Sequence[Any], join: Sequence[sympy.Expr]) -> Any:
+    """From D0, D1, ..., the moves of ν that leave the queue as it is while all servers are busy."""
+    return sum(((1 - chance) * mark for chance, mark in zip(join, flow[1:], strict=True) if chance != 1), flow[0])
 
 
 class Generator:
@@ -119,11 +124,6 @@ class Generator:
                 events = {k: "restart"} if k == head else {k: "end", head: "start"}
                 yield Term(busy, _shifted(_shifted(busy, k, -1), head, 1), None, events)
 
-    def without_joining(self, join: Sequence[sympy.Expr]) -> sympy.ImmutableMatrix:
-        """The moves of ν that leave the queue as it is: D0 + Σ(1 − qₖ)Dₖ."""
-        balking = ((1 - chance) * mark for chance, mark in zip(join, self.arrivals.marks, strict=True) if chance != 1)
-        return sum(balking, self.arrivals.D0)
-
     def _blocks(self) -> Iterator[Placed]:
         for done, busy in enumerate(self.groups):
             report_progress("building the generator", done, len(self.groups))
@@ -140,7 +140,7 @@ class Generator:
         for join, run in groupby(range(self.top + 1), self.joining):
             lengths = list(run)
             first, last = self._queue_starts[[lengths[0], lengths[-1] + 1]]
-            staying = RateMatrix.of(self.without_joining(join), diagonal=False)
+            staying = RateMatrix.of(without_joining([self.arrivals.D0, *self.arrivals.marks], join), diagonal=False)
             yield starts[first:last], starts[first:last], self._on_flow(staying)
             for k, mark in enumerate(marks):
                 if join[k] != 0 and len(targets := longer[k][first:last]):
