@@ -1,6 +1,6 @@
 """The value of a formula, with how far it can be trusted."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
@@ -11,6 +11,7 @@ import sympy
 from symq.algebra.numbers import possible_signs
 from symq.answers.derivation import Item
 from symq.core.errors import InputError
+from symq.core.errors import NoClosedFormError as NoClosedFormError
 from symq.formula import syntax as s
 from symq.formula.evaluate import is_condition
 from symq.formula.from_sympy import from_sympy
@@ -23,14 +24,6 @@ from symq.numerics.refinement import bits_for, enclose
 
 Figures = str | list[list[str]]
 """A decimal, or for a matrix its rows of decimals."""
-
-
-class NoClosedFormError(Exception):
-    """A measure that has a value for numbers, but no formula in the symbols that remain."""
-
-    def __init__(self, reason: str, equations: Iterable[Item] = (), notation: Notation | None = None) -> None:
-        super().__init__(reason)
-        self.reason, self.equations, self.notation = reason, tuple(equations), notation
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,9 +1,10 @@
-"""Bad input, and warnings about doubtful input."""
+"""Bad input, answers that can't be given, and warnings."""
 
 import difflib
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 Key = tuple[str | int, ...]
 """Where a value stands in a file, such as ("classes", 0, "service")."""
@@ -35,6 +36,17 @@ class ShapeError(InputError):
 
 class UnstableError(InputError):
     """A model without a stationary law. In a sweep, this is a gap."""
+
+
+class NoClosedFormError(Exception):
+    """A value that exists for numbers, but has no formula in the symbols that remain.
+
+    `equations` are the items of a derivation that define it, and `notation` is theirs.
+    """
+
+    def __init__(self, reason: str, equations: Iterable[Any] = (), notation: Any = None) -> None:
+        super().__init__(reason)
+        self.reason, self.equations, self.notation = reason, tuple(equations), notation
 
 
 class SymqWarning(UserWarning):

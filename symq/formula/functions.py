@@ -26,6 +26,7 @@ SYMPY_FUNCTIONS: dict[str, tuple[Any, int]] = {
     "gamma": (sympy.gamma, 1),
     "upper_gamma": (sympy.uppergamma, 2),
     "lower_gamma": (sympy.lowergamma, 2),
+    "zeta": (sympy.zeta, 1),
     "erf": (sympy.erf, 1),
     "erfc": (sympy.erfc, 1),
     "sin": (sympy.sin, 1),
@@ -44,7 +45,7 @@ CONSTANTS = {"pi": sympy.pi, "inf": sympy.oo, "true": sympy.true, "false": sympy
 
 _GUARDS: dict[Any, Callable[..., None]] = {
     **dict.fromkeys((sympy.exp, sympy.sinh, sympy.cosh), sizes.check_exponent),
-    **dict.fromkeys((sympy.factorial, sympy.gamma), sizes.check_factorial),
+    **dict.fromkeys((sympy.factorial, sympy.gamma, sympy.zeta), sizes.check_factorial),
     **dict.fromkeys((sympy.uppergamma, sympy.lowergamma), lambda order, _: sizes.check_factorial(order)),
     sympy.binomial: lambda n, k: sizes.check_factorial(k) if k.is_Integer else sizes.check_factorial(n, k),
 }

@@ -1,0 +1,63 @@
+"""A quasi-birth-death chain in doubles, with an estimate of the error."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy
+
+from symq.formula.syntax import Node
+from symq.numerics.arithmetic import Matrix, Workspace
+from symq.numerics.doubles import Doubles, Stack
+from symq.numerics.logarithmic_reduction import partial_sum
+
+_EPSILON = 2.0**-52
+_NUDGE = 16 * _EPSILON
+_SAFETY = 8
+_ROUNDS = 64
+_SMALLEST = 1e-290
+"""Below this, underflow may have eaten the digits."""
+
+
+class _Twice(Doubles):
+    """Each point twice: as it is, and with every entry nudged by a few units of rounding.
+
+    Diagonal rates are all nudged outward, so that mass leaks: that is what rounding hurts most by.
+    """
+
+    def __init__(self, points: Mapping[sympy.Symbol, Any] | None) -> None:
+        super().__init__(points)
+        self._generator = np.random.default_rng(0)
+
+    def matrix(self, exact: sympy.MatrixBase) -> Stack:
+        plain = super().matrix(exact).array
+        if np.isin(plain, (0, 1)).all():  # identities and vectors of ones are structure, not data
+            return Stack(np.concatenate([plain, plain]))
+        nudges = np.where(plain < 0, 2, self._generator.uniform(-1, 1, plain.shape[1:]))
+        return Stack(np.concatenate([plain, plain * (1 + _NUDGE * nudges)]))
+
+
+class InDoubles:
+    def __init__(
+        self, given: Mapping[str, Any], formulas: Mapping[str, Node], points: Mapping[sympy.Symbol, Any] | None = None
+    ) -> None:
+        numbers = _Twice(points)
+        self.workspace = w = Workspace(numbers, given, formulas)
+        with np.errstate(all="ignore"):
+            w.known["X"] = partial_sum(numbers, w["thin"], w["V"], w["Q1"], w["Q2"], _EPSILON / 4, _ROUNDS)
+            # One difference may vanish by chance, so none counts for less than these do.
+            sums = (
+                w["X"].array.sum(axis=2),
+                w["p0"].array[:, 0].sum(axis=1, keepdims=True),
+                w["m1"].array[:, 0].sum(axis=1, keepdims=True),
+            )
+            changes = [np.abs(np.divide(*np.split(np.abs(part) + _SMALLEST, 2)) - 1).max(axis=1) for part in sums]
+        self._least = np.max(changes, axis=0)[:, None, None] + _EPSILON * w["Q1"].nrows() ** 0.5
+
+    def estimate(self, compute: Callable[[Workspace], Matrix]) -> tuple[np.ndarray, np.ndarray]:
+        """Values and errors, of shape (points, rows, columns). NaN where no digit can be trusted."""
+        with np.errstate(all="ignore"):
+            values, nudged = np.split(compute(self.workspace).array, 2)
+            errors = _SAFETY * (np.abs(values - nudged) + self._least * np.abs(values)) + _SMALLEST
+            lost = ~(self._least < 1e-3) | ~((errors < np.abs(values) / 20) | (values == 0))
+        return np.where(lost, np.nan, values), np.where(lost, np.nan, errors)

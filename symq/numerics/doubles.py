@@ -1,0 +1,102 @@
+"""Matrices of doubles, stacked so that many parameter values are computed at once."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import sympy
+
+from symq.numerics.balls import precision, to_ball
+
+
+class Stack:
+    """Matrices of one shape, as an array of shape (points, rows, columns)."""
+
+    def __init__(self, array: np.ndarray) -> None:
+        self.array = array
+
+    def nrows(self) -> int:
+        return int(self.array.shape[1])
+
+    def ncols(self) -> int:
+        return int(self.array.shape[2])
+
+    def __add__(self, other: "Stack") -> "Stack":
+        return Stack(self.array + other.array)
+
+    def __sub__(self, other: "Stack") -> "Stack":
+        return Stack(self.array - other.array)
+
+    def __neg__(self) -> "Stack":
+        return Stack(-self.array)
+
+    def __mul__(self, other: "Stack") -> "Stack":
+        return Stack(self.array @ other.array)
+
+    def transpose(self) -> "Stack":
+        return Stack(self.array.swapaxes(1, 2))
+
+    def inv(self) -> "Stack":
+        """A singular matrix becomes NaN, and spoils no other point."""
+        try:
+            return Stack(np.linalg.inv(self.array))
+        except np.linalg.LinAlgError:
+            singular = (np.linalg.slogdet(self.array)[0] == 0)[:, None, None]
+            return Stack(
+                np.where(singular, np.nan, np.linalg.inv(np.where(singular, np.eye(self.nrows()), self.array)))
+            )
+
+    def exp(self) -> "Stack":
+        from scipy.linalg import expm
+
+        finite = np.isfinite(self.array).all(axis=(1, 2), keepdims=True)
+        return Stack(np.where(finite, expm(np.where(finite, self.array, 0)), np.nan))
+
+
+class Doubles:
+    """`points` holds an array of values for each symbol."""
+
+    def __init__(self, points: Mapping[sympy.Symbol, Any] | None = None) -> None:
+        self.points = {symbol: np.asarray(values, dtype=float) for symbol, values in (points or {}).items()}
+        self.count = max(map(len, self.points.values()), default=1)
+        self._known: dict[sympy.Expr, Any] = {}
+
+    def number(self, value: sympy.Expr) -> Any:
+        if value.is_Rational and abs(value.p.bit_length() - value.q.bit_length()) < 1000:
+            return value.p / value.q
+        if value not in self._known:
+            if value.free_symbols:
+                letters = {symbol: sympy.Dummy() for symbol in self.points}  # no user's name reaches lambdify
+                function = sympy.lambdify(
+                    list(letters.values()),
+                    value.xreplace(letters),
+                    ["scipy", "numpy"] if value.atoms(sympy.Function) else "numpy",
+                )
+                self._known[value] = function(*self.points.values())
+            else:
+                with precision(200):
+                    self._known[value] = float(to_ball(value).mid())
+        return self._known[value]
+
+    def matrix(self, exact: sympy.MatrixBase) -> Stack:
+        array = np.zeros((self.count, *exact.shape))
+        entries = exact.todok()
+        if entries:
+            rows, columns = zip(*entries, strict=True)
+            values = [self.number(entry) for entry in entries.values()]
+            array[:, rows, columns] = np.stack(np.broadcast_arrays(*values), axis=-1) if self.points else values
+        return Stack(array)
+
+    def scaled(self, matrix: Stack, scalar: Stack) -> Stack:
+        return Stack(matrix.array * scalar.array)
+
+    def beside(self, left: Stack, right: Stack) -> Stack:
+        return Stack(np.concatenate([left.array, right.array], axis=2))
+
+    def above(self, top: Stack, bottom: Stack) -> Stack:
+        return Stack(np.concatenate([top.array, bottom.array], axis=1))
+
+    def largest(self, column: Stack) -> float:
+        """Over the points that are still numbers."""
+        sizes = np.abs(column.array)
+        return float(sizes.max(initial=0, where=np.isfinite(sizes)))
