@@ -1,7 +1,7 @@
 """A result as a formula, with only the digits that are right."""
 
 from dataclasses import dataclass
-from decimal import ROUND_HALF_EVEN, Context, Decimal
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_HALF_EVEN, ROUND_UP, Context, Decimal
 
 from symq.answers.result import Figures, Result
 from symq.formula import syntax as s
@@ -11,7 +11,7 @@ from symq.formula.latex import boxes_to_latex
 from symq.formula.layout import lay_out, matrix_boxes, number_boxes, with_own_names
 from symq.numerics.quantity import Status
 
-_LONGEST_EXACT_NUMBER = 40
+_LONGEST_EXACT_NUMBER = 120
 """A closed form without symbols stands beside its decimals only up to this many characters."""
 
 
@@ -21,6 +21,8 @@ class Statement:
 
     name: Row
     sides: tuple[tuple[str, Row], ...]
+    error: str | None = None
+    """The largest error of the digits shown, if any are and they are not exact."""
 
     @property
     def row(self) -> Row:
@@ -37,17 +39,18 @@ def statement(result: Result) -> Statement:
     name = lay_out(result._node, notation)
     if isinstance(result._node, s.Compare | s.Logic | s.Not):
         name = bracketed(name)
+    exact = tuple(("=", lay_out(form, notation)) for form in closed if result.value is None or _is_short(form))
     if result.value is None or result.error is None:
-        return Statement(name, tuple(("=", lay_out(form, notation)) for form in closed) or (("=", (Atom("?"),)),))
-    pairs = _pairs(result.value, result.error)
-    cells = [[_figure(value, error, result.status) for value, error in row] for row in pairs]
-    decimals = cells[0][0] if isinstance(result.value, str) else matrix_boxes(cells)
-    if all(Decimal(error) == 0 for row in pairs for _, error in row) and result.status != Status.SIMULATED:
-        return Statement(name, (("=" if result.status in (Status.EXACT, Status.CERTIFIED) else r"\approx", decimals),))
-    exact = [("=", row) for form in closed if _is_short(form) and (row := lay_out(form, notation)) != name]
-    if exact and not isinstance(result.value, str):
-        return Statement(name, tuple(exact))
-    return Statement(name, (*exact, (r"\approx", decimals)))
+        return Statement(name, exact or (("=", (Atom("?", "text"),)),))
+    is_scalar = isinstance(result.value, str)
+    figures = [[_figure(*pair, result.status) for pair in row] for row in _pairs(result.value, result.error)]
+    decimals = figures[0][0][0] if is_scalar else matrix_boxes([[shown for shown, _ in row] for row in figures])
+    error = max((error for row in figures for _, error in row), key=Decimal)
+    if not Decimal(error) and result.status in (Status.EXACT, Status.CERTIFIED):
+        return Statement(name, (("=", decimals),))
+    if exact and not is_scalar:
+        return Statement(name, exact)
+    return Statement(name, (*(side for side in exact if side[1] != name), (r"\approx", decimals)), error)
 
 
 def _pairs(value: Figures, error: Figures) -> list[list[tuple[str, str]]]:
@@ -62,24 +65,28 @@ def _is_short(form: s.Node) -> bool:
     return sum(len(node.text) if isinstance(node, s.Number) else 2 for node in s.walk(form)) <= _LONGEST_EXACT_NUMBER
 
 
-def _figure(value: str, error: str, status: Status | None) -> Row:
+def _figure(value: str, error: str, status: Status | None) -> tuple[Row, str]:
     """A simulated value keeps its interval, and so does a value with no digit right."""
-    if Decimal(error) and (status == Status.SIMULATED or Decimal(error) >= Decimal(value).copy_abs()):
-        return (*number_boxes(value), Atom(r"\pm"), *number_boxes(_fixed(error) if "e" not in value else error))
-    return number_boxes(right_digits(value, error))
+    number, bound = Decimal(value), Decimal(error)
+    if bound and (status == Status.SIMULATED or bound >= number.copy_abs()):
+        margin = format(bound, "f") if "e" not in value and -7 < bound.adjusted() < 7 else error
+        return (*number_boxes(value), Atom(r"\pm"), *number_boxes(margin)), error
+    shown, error = right_digits(value, error)
+    return number_boxes(shown), error
 
 
-def _fixed(number: str) -> str:
-    return format(Decimal(number), "f") if -7 < Decimal(number).adjusted() < 7 else number
-
-
-def right_digits(value: str, error: str) -> str:
-    """The value, rounded until it is within one unit of its last digit of the truth."""
+def right_digits(value: str, error: str) -> tuple[str, str]:
+    """The value, rounded until it is within one unit of its last digit of the truth, and its error then."""
     number, bound = Decimal(value), Decimal(error)
     _, figures, last = number.as_tuple()
     if not bound or not isinstance(last, int) or bound <= Decimal((0, (1,), last)):
-        return value
+        return value, error
     place = bound.adjusted() + (1 if bound <= Decimal((0, (5,), bound.adjusted())) else 2)
-    kept = max(1, len(figures) - (place - last))
-    rounded = Context(prec=kept, rounding=ROUND_HALF_EVEN, Emin=-(10**15), Emax=10**15).plus(number)
-    return format(rounded, "e" if "e" in value.lower() or place > 0 else "f")
+    rounded = _context(max(1, len(figures) - (place - last)), ROUND_HALF_EVEN).plus(number)
+    upward = _context(1, ROUND_UP)
+    bound = upward.add(bound, _context(len(figures) + 1, ROUND_UP).subtract(rounded, number).copy_abs())
+    return format(rounded, "e" if "e" in value or place > 0 else "f"), format(bound, "e")
+
+
+def _context(digits: int, rounding: str) -> Context:
+    return Context(prec=digits, rounding=rounding, Emin=MIN_EMIN, Emax=MAX_EMAX)

@@ -61,6 +61,8 @@ def _box(box: Box) -> str:
             return opener + gap + boxes_to_latex(row) + gap + closer
         case Bracket(text, opens, tall):
             return (r"\bigg" if tall else r"\big") + ("l" if opens else "r") + text
+        case b.Hole(number):
+            return f"#{number}"
         case Group(row):
             return f"{{{boxes_to_latex(row)}}}"
         case Command("sqrt", (radicand, degree)):

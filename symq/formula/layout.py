@@ -154,10 +154,12 @@ class _Layout:
             return (Atom("-"), *self.exponent(node.operand))
         if isinstance(node, s.Quotient):
             return (*self.row(node.numerator, _PRODUCT), Atom("/"), *self.row(node.denominator, _ATOM))
-        row = self.row(node)
-        return b.bracketed(row) if row == (Atom("T"),) else row
+        return self.row(node)
 
     def raised(self, base: s.Node, exponent: Row) -> Laid:
+        is_scalar = isinstance(base, s.Number) or (isinstance(base, s.Name) and self.kinds.get(base.name) == "scalar")
+        if exponent == (Atom("T"),) and not is_scalar:  # not a transposition
+            exponent = b.bracketed(exponent)
         row, script = self.row(base, _ATOM), (Script("^", exponent),)
         is_e = row == (Atom("e"),) and self.kinds.get("e") != "scalar"
         if is_e or b.is_glyph(row[0], *NAMED.values()) or self.table.overreaches(row, script):
@@ -169,6 +171,7 @@ class _Layout:
         if isinstance(base, s.Name):
             is_array = self.kinds.get(base.name) in ("row", "column", "matrix")
             bare = is_array and not isinstance(row[-1], Script) and not self.table.overreaches(row, script)
+            bare = bare and not b.is_glyph(row[0], "e", "I")
         else:
             bare = len(row) == 1 and isinstance(row[0], Fenced)
         return (*(row if bare else b.bracketed(row)), *script)
@@ -211,7 +214,12 @@ class _Layout:
         """Whether a declared name would be read in place of the built-in form."""
         readings = list(self.table.readings(row, 0))
         if len(row) == 2 and b.is_script(row[1], "_"):  # the I of a MAP is an identity matrix too, and e its ones
-            return any(reading.length == 2 or self.kinds[reading.name] == "scalar" for reading in readings)
+            size = b.inner_rows(row[1])[0]
+            usual = {"I": "matrix", "e": "column"}.get(getattr(row[0], "text", ""))
+            plain = (
+                len(size) == 1 and (usual == "matrix" or not b.is_number(size[0])) and not b.is_glyph(size[0], *"ijk")
+            )
+            return any(reading.length == 2 or self.kinds[reading.name] != usual or not plain for reading in readings)
         return bool(readings)
 
     def operator(self, name: str, arguments: Sequence[s.Node]) -> Laid | None:

@@ -1,0 +1,229 @@
+"""LaTeX for a manuscript. A fragment needs only amsmath and amssymb, and fits the line of a standard article."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from symq.answers.derivation import Derivation
+from symq.answers.result import Solution
+from symq.answers.verdict import Report, Step
+from symq.formula import boxes as b
+from symq.formula.boxes import Atom
+from symq.formula.latex import boxes_to_latex
+from symq.formula.latex_text import CYRILLIC, escape
+from symq.formula.line_breaks import Line, break_lines, fitting_runs
+from symq.formula.widths import width
+from symq.render import content as c
+from symq.render.content import Block, Cell, Display, Heading, Paragraph, Sheet
+from symq.render.formats import Options
+from symq.render.text import summary
+
+FRAGMENT_LINE, DOCUMENT_LINE = 32.0, 41.0
+"""In em: the narrowest line of the article class, and that of `_PREAMBLE`."""
+_PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
+%s\usepackage{amsmath,amssymb}
+\usepackage[margin=25mm]{geometry}
+\begin{document}"""
+_CYRILLIC_FONTS = "\\usepackage[T2A]{fontenc}\n"
+_TABLE_HEIGHT, _ALIGNED_LINES, _ERRATUM_LINES = 26, 100, 8
+"""In lines. A table and an erratum must fit one page, and TeX holds a whole alignment in memory."""
+_COLUMN_GAP, _TEXT_COLUMN = 1.25, 14.0
+
+
+def solution(answer: Solution, options: Options) -> str:
+    room = _room(options)
+    return _document(printed(c.solution_blocks(answer, room), room), options)
+
+
+def derivation(answer: Derivation, options: Options) -> str:
+    return _document(printed(c.derivation_blocks(answer), _room(options)), options)
+
+
+def reports(answers: Sequence[Report], options: Options) -> str:
+    parts = [part for report in answers for part in _report(report, _room(options), options.explain)]
+    return _document([*parts, rf"\bigskip\noindent\textbf{{Summary:}} {escape(summary(answers))}." + "\n"], options)
+
+
+def _room(options: Options) -> float:
+    return DOCUMENT_LINE if options.standalone else FRAGMENT_LINE
+
+
+def _document(parts: Iterable[str], options: Options) -> str:
+    body = "\n".join([r"\begingroup\sloppy\allowdisplaybreaks", *parts, r"\par\endgroup"])
+    fonts = _CYRILLIC_FONTS if CYRILLIC.search(body) else ""
+    if options.standalone:
+        return "\n".join([_PREAMBLE % fonts, body, r"\end{document}"])
+    return rf"% Needs \usepackage{{amsmath,amssymb}} {fonts}".strip() + "\n" + body
+
+
+def _report(report: Report, room: float, explain: bool) -> Iterator[str]:
+    yield from printed(c.opening(report.title or report.path, report.source, report.warnings), room)
+    if pairs := c.errata(report):
+        yield from printed([Heading("Errata", 2)], room)
+        yield from (part for wrong, right in pairs for part in _erratum(wrong, right, room))
+        yield from printed([Heading("Steps", 2)], room)
+    for step in report.steps:
+        yield "\n" + rf"\smallskip\noindent {_caption(step)}\nopagebreak"
+        blocks = [Display(c.step_row(step)), *c.finding_blocks(step, room)]
+        if explain and step.finding:
+            blocks += c.item_blocks(step.finding.explanation, step.notation)
+        yield from printed(blocks, room, continued=True)
+
+
+def _caption(step: Step) -> str:
+    label = escape(step.label, breakable=True)
+    if step.verdict is None:
+        return f"{label}: let" if label else "Let"
+    remarks = [
+        remark
+        for remark in ("solvable" * (step.kind == "solve" and step.verdict == "proved"), c.expectation(step))
+        if remark
+    ]
+    verdict = rf"\textbf{{{step.verdict if label else step.verdict.capitalize()}}}"
+    return (f"{label}: " if label else "") + verdict + (f" ({', '.join(remarks)})" if remarks else "") + "."
+
+
+def _erratum(wrong: Step, right: Step, room: float) -> Iterator[str]:
+    """Side by side if both are short, else one above the other. Only a proved step is called correct."""
+    yield "\n" + rf"\medskip\noindent\textbf{{{escape(wrong.label, breakable=True)}}}\nopagebreak"
+    captions = c.erratum_captions(wrong, right)
+    sides = [break_lines(c.step_row(step), (room - 3) / 2) for step in (wrong, right)]
+    if max(sum(map(_height, lines)) for lines in sides) > _ERRATUM_LINES or any(
+        _extent(lines) > (room - 3) / 2 for lines in sides
+    ):
+        for caption, step in zip(captions, (wrong, right), strict=True):
+            yield from printed([Paragraph((caption + ":",)), Display(c.step_row(step))], room)
+        return
+    cells = (rf"$\displaystyle {aligned(lines, option='[t]')}$" for lines in sides)
+    column = r"p{0.48\linewidth}"
+    yield "\n" + rf"\noindent\begin{{tabular}}{{@{{}}{column}@{{\hspace{{0.035\linewidth}}}}{column}@{{}}}}"
+    yield " & ".join(rf"\emph{{{caption}}}" for caption in captions) + r" \\ \hline\noalign{\smallskip}"
+    yield " &\n".join(cells)
+    yield r"\end{tabular}" + "\n"
+
+
+def _extent(lines: Sequence[Line]) -> float:
+    return sum(max(map(width, side)) for side in zip(*lines, strict=True))
+
+
+def _height(line: Line) -> int:
+    grids = (len(box.rows) for row in line for box in b.every_box(row) if isinstance(box, b.Grid))
+    return max(grids, default=2 if any(map(b.is_tall, line)) else 1)
+
+
+def printed(blocks: Iterable[Block], room: float, continued: bool = False) -> Iterator[str]:
+    """`continued` blocks go on with the paragraph before them."""
+    follows_display = continued
+    for block in blocks:
+        match block:
+            case Heading(text, level):
+                yield "\n" + rf"\{'sub' * (level - 1)}section*{{\raggedright {escape(text, breakable=True)}}}"
+            case Paragraph(parts):
+                yield ("" if follows_display else "\n\\noindent ") + _inline(parts)
+            case Display():
+                yield from _display(block, room)
+            case Sheet():
+                yield from _sheet(block, room)
+        follows_display = isinstance(block, Display) and not _has_remark_below(block, room)
+
+
+def _inline(parts: Iterable[Cell], breakable: bool = True) -> str:
+    return "".join(escape(part, breakable) if isinstance(part, str) else f"${boxes_to_latex(part)}$" for part in parts)
+
+
+def aligned(lines: Sequence[Line], name: str = "aligned", option: str = "") -> str:
+    if len(lines) == 1:
+        return boxes_to_latex((*lines[0][0], *lines[0][1]))
+    body = " \\\\\n".join(f"{boxes_to_latex(left)} &{boxes_to_latex(right)}".lstrip() for left, right in lines)
+    return f"\\begin{{{name}}}{option}\n{body}\n\\end{{{name}}}"
+
+
+def _has_remark_below(display: Display, room: float) -> bool:
+    return bool(display.remark) and width(display.row) + sum(map(c.cell_width, display.remark)) + 3 > room
+
+
+def _display(display: Display, room: float) -> Iterator[str]:
+    lines = break_lines(display.row, room)
+    below = _has_remark_below(display, room)
+    if display.remark and not below:
+        beside = (box for part in ("(", *display.remark, ")") for box in _boxes(part))
+        lines[-1] = (lines[-1][0], (*lines[-1][1], Atom(r"\qquad"), *_merged(beside)))
+    if len(lines) == 1:
+        yield rf"\[ {aligned(lines)} \]"
+    else:
+        for start in range(0, len(lines) - 1, _ALIGNED_LINES):
+            stop = len(lines) if start + _ALIGNED_LINES == len(lines) - 1 else start + _ALIGNED_LINES
+            yield aligned(lines[start:stop], "align*")
+    if below:
+        yield rf"\nopagebreak({_inline(display.remark)})"
+
+
+def _boxes(cell: Cell) -> b.Row:
+    return (Atom(cell, "text"),) if isinstance(cell, str) else cell
+
+
+def _merged(boxes: Iterable[b.Box]) -> b.Row:
+    """Neighbouring texts as one."""
+    row: list[b.Box] = []
+    for box in boxes:
+        match row[-1:], box:
+            case [Atom(before, "text")], Atom(text, "text"):
+                row[-1] = Atom(before + text, "text")
+            case _:
+                row.append(box)
+    return tuple(row)
+
+
+def _sheet(sheet: Sheet, room: float) -> Iterator[str]:
+    """In parts that each fit a page; each part repeats the header and the first column."""
+    columns = list(zip(sheet.header, *sheet.rows, strict=True))
+    natural = [max(map(c.cell_width, column)) for column in columns]
+    least = [
+        max([min(own, _TEXT_COLUMN), *(width(x) for x in column if not isinstance(x, str))])
+        for own, column in zip(natural, columns, strict=True)
+    ]
+    free = room - least[0] - _COLUMN_GAP
+    if free < max(least[1:], default=-_COLUMN_GAP) + _COLUMN_GAP:
+        yield from printed(_listed(sheet, room), room)
+        return
+    for run in fitting_runs([own + _COLUMN_GAP for own in least[1:]], free):
+        chosen = [0, *(at + 1 for at in run)]
+        spare = room - sum(least[at] + _COLUMN_GAP for at in chosen)
+        widths = []
+        for at in chosen:
+            widths.append(min(natural[at], least[at] + spare))
+            spare -= widths[-1] - least[at]
+        wrapped = [own if own < natural[at] else None for at, own in zip(chosen, widths, strict=True)]
+        rows = [[row[at] for at in chosen] for row in sheet.rows]
+        heights = [max(_cell_height(cell, own) for cell, own in zip(row, widths, strict=True)) for row in rows]
+        for part in fitting_runs(heights, _TABLE_HEIGHT):
+            yield _tabular([sheet.header[at] for at in chosen], rows[part.start : part.stop], wrapped)
+
+
+def _cell_height(cell: Cell, room: float) -> float:
+    return 1 + 1.2 * (c.cell_width(cell) // (room + 0.01)) if isinstance(cell, str) else _height(((), cell))
+
+
+def _tabular(header: Sequence[Cell], rows: Sequence[Sequence[Cell]], wrapped: Sequence[float | None]) -> str:
+    def line(row: Sequence[Cell]) -> str:
+        cells = (
+            _inline([cell], False)
+            if own is None
+            else rf"\parbox[t]{{{own:.1f}em}}{{\raggedright {_inline([cell])}\strut}}"
+            for cell, own in zip(row, wrapped, strict=True)
+        )
+        return " & ".join(cells) + r" \\"
+
+    columns = "l" * len(wrapped)
+    table = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", line(header), r"\hline", *map(line, rows), r"\hline"]
+    return "\n".join([r"\begin{center}\renewcommand{\arraystretch}{1.3}", *table, r"\end{tabular}", r"\end{center}"])
+
+
+def _listed(sheet: Sheet, room: float) -> Iterator[Block]:
+    """A table whose cells are too wide for one, row after row."""
+    for row in sheet.rows:
+        for name, cell in zip(sheet.header, row, strict=True):
+            if isinstance(cell, str):
+                yield from [Paragraph((name, ": ", cell) if name else (cell,))] if cell else []
+            elif isinstance(name, str):
+                yield from c.sentence(name + ":" * bool(name), [cell], room)
+            else:
+                yield Display((*name, Atom("="), *cell))

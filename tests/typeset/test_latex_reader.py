@@ -1,0 +1,259 @@
+"""LaTeX in: what authors write, what is refused, and that printing and reading undo each other."""
+
+import random
+
+import pytest
+
+from symq.core.errors import InputError
+from symq.formula import glyphs
+from symq.formula import syntax as s
+from symq.formula.latex import to_latex
+from symq.formula.notation import Notation
+from symq.formula.parser import parse, parse_definition
+from symq.formula.text import to_text
+from tests.support import study, verdicts
+
+SCALARS = ("lambda", "mu1", "mu_max", "rho", "kappa", "x", "a", "b", "ab", "n", "t", "T", "W_bar", "mean_time", "rate")
+KINDS = {
+    **dict.fromkeys((*SCALARS, "mean_in_system", "mean_wait", "loss", "нагрузка", "B_star"), "scalar"),
+    **dict.fromkeys(("D", "D0", "D1", "P", "I", "I_s", "Q_1_0", "S"), "matrix"),
+    **{"theta": "row", "beta": "row", "e": "column", "s0": "column"},
+    **dict.fromkeys(("f", "prob", "prob_in_system", "level", "block", "wait_cdf", "long_function"), "function"),
+}
+SYMBOLS = {
+    "mean_in_system": "L",
+    "mean_wait": "W",
+    "wait_cdf": "W(#1)",
+    "prob": r"\mathsf{P}\{#1\}",
+    "prob_in_system": "p_{#1}",
+    "level": r"\mathbf{p}_{#1}",
+    "block": "Q_{#1,#2}",
+    "loss": r"P_{\mathrm{loss}}",
+    "loss/1": r"P_{\mathrm{loss}}^{(#1)}",
+}
+NOTATION = Notation(KINDS, SYMBOLS)
+BARE = Notation(dict.fromkeys(("x", "a", "b", "n", "t"), "scalar"))
+
+READ = [
+    (r"\boldsymbol{\theta} D_1 (-D_0)^{-1} \mathbf{e} = 1", "theta*D1*(-D0)^-1*e == 1"),
+    (r"\theta D_1^2 e = \lambda^2.", "theta*D1^2*e == lambda^2"),
+    (r"{\bf \theta}\,\mathbf{D}_{1}\cdot{\bf e}", "theta*D1*e"),
+    (r"\mathbf{D_0}^{-1} + D^2_0 + {D_0}^2", "D0^-1 + D0^2 + D0^2"),
+    (r"\left( \frac{\lambda}{\mu_1} \right)^{n} \Bigl[ 1 - \rho \Bigr]", "(lambda/mu1)^n*(1 - rho)"),
+    (r"\frac12 + \dfrac{a}{2b} + {a \over b}", "1/2 + a/(2*b) + a/b"),
+    (
+        r"I \otimes \mathbf{s}_0 \beta + D_0 \oplus S + D_1 \otimes I_s",
+        "kron(I, s0*beta) + kronsum(D0, S) + kron(D1, I_s)",
+    ),
+    (r"I_n \otimes \mathbf{e}_{\bar W}", "kron(identity(n), ones(W_bar))"),
+    (r"\varkappa + λ + \mu_{\max} + \mu_{max} + \overline{W}", "kappa + lambda + mu_max + mu_max + W_bar"),
+    (r"\lambda(1 - \rho) + f(1 - \rho)", "lambda*(1 - rho) + f(1 - rho)"),
+    (r"a b + \mathit{ab} + rate \cdot t + D0 + \text{mean\_time}", "a*b + ab + rate*t + D0 + mean_time"),
+    (r"L = \sum_{i=1}^\infty i p_i + 1", "mean_in_system == sum(i*prob_in_system(i), i, 1, inf) + 1"),
+    (r"\sum\limits_{i \ge 0} \mathbf{p}_{i+1} e", "sum(level(i + 1)*e, i, 0, inf)"),
+    (r"P_{loss} + P_{\text{loss}}^{(2)} + P_{loss}^2", "loss + loss(2) + loss^2"),
+    (
+        r"P_{12} + P_{1,2} + \theta_n + (P D)_{1,1} + Q_{10} + Q_{2,3}",
+        "P[1,2] + P[1,2] + theta[n] + (P*D)[1,1] + Q_1_0 + block(2,3)",
+    ),
+    (r"P\{n_1 > 0 \land n_2 \leqslant 3\}", "prob(n1 > 0 and n2 <= 3)"),
+    (r"\rho^T + P^{\top} + e^{\mathsf{T}}", "rho^T + transpose(P) + transpose(e)"),
+    (r"x \approx 1{,}50 \cdot 10^{-3}", "x ~= 1.50e-3"),
+    (r"\ln x + \log_2(x) + \sin^2 x \cos t + \exp\{-x\}", "log(x) + log(x)/log(2) + sin(x)^2*cos(t) + exp(-x)"),
+    (r"\frac{\rho^n}{n!} \binom{n}{2} \sqrt[3]{x} |a - b|", "rho^n/factorial(n)*binomial(n, 2)*x^(1/3)*abs(a - b)"),
+    (
+        r"\int_0^\infty t \mathrm{e}^{-t} dt + \frac{d^2}{dx^2} f(x)",
+        "integrate(t*exp(-t), t, 0, inf) + diff(f(x), x, 2)",
+    ),
+    (r"\lim_{x \to 0+} \frac{\partial f(x)}{\partial x}", "limit(diff(f(x), x), x, 0, 1)"),
+    (r"\begin{aligned} a &= b \\ &= x \bigl( 1 \\ & + t \bigr) \end{aligned}", "a == b == x*(1 + t)"),
+    (r"\left( \begin{array}{cc} -a & a \\ b & -b \end{array} \right)", "[[-a, a], [b, -b]]"),
+    (r"\begin{cases} a, & \text{if } n = 0, \\ b & \text{otherwise} \end{cases}", "if(n == 0, a, b)"),
+    (r"\theta D = \mathbf{0} \text{ and } D P = O", "theta*D == 0 and D*P == 0"),
+    (r"\operatorname{tr} P + \mathrm{diag}(a, b) + sqrt(x)", "trace(P) + diag(a, b) + sqrt(x)"),
+]
+
+
+@pytest.mark.parametrize(("latex", "plain"), READ)
+def test_reads_what_authors_write(latex, plain):
+    assert parse(f"${latex}$", NOTATION) == parse(plain)
+
+
+def test_undeclared_e_is_the_exponential():
+    assert parse(r"$e^{-a t} \Gamma(x)$", BARE) == parse("exp(-(a*t))*Gamma(x)")
+
+
+@pytest.mark.parametrize(
+    ("latex", "column"),
+    [
+        ("a/2b", 3),
+        ("x^23", 3),
+        (r"2\frac{1}{2}", 3),
+        ("ab", 2),
+        (r"\ln 2x", 2),
+        (r"\ln(x)^2", 8),
+        (r"\sin^{-1} x", 2),
+        ("P'", 3),
+        ("P^T", 3),
+        ("P^{(2)}", 3),
+        (r"-D \oplus S", 2),
+        (r"D \otimes S \oplus P", 4),
+        (r"D \cdot P \otimes S", 12),
+        (r"a - \\ - b", 9),
+        ("{a+b}^2", 2),
+        ("1{,}000", 2),
+        ("(0,5)", 4),
+        ("1,500", 3),
+        (r"e^{-\lambda t}", 2),
+        ("W(1 - x)", 2),
+        (r"\lambda(t)", 9),
+        ("P[1, 2]", 3),
+        ("|a|b|x|", 6),
+        ("x 2", 4),
+        ("n!!", 4),
+        (r"\theta \mathbf{1}", 9),
+        (r"\mathbf{e}_1", 2),
+        (r"\sum_i x", 2),
+        (r"\frac{d}{dx} x t", 2),
+        (r"\input{secret}", 2),
+        (r"\frac{a}{b", 10),
+        ("a + ", 4),
+        ("х + 1", 2),
+    ],
+)
+def test_refuses_with_the_column(latex, column):
+    with pytest.raises(InputError, match=rf"\(column {column}\)") as refused:
+        parse(f"${latex}$", NOTATION)
+    assert refused.value.cure
+
+
+def test_two_names_with_one_look_are_refused_and_printed_apart():
+    twins = Notation({"D0": "matrix", "D_0": "matrix"})
+    with pytest.raises(InputError, match="may be D0 or D_0"):
+        parse("$D_0$", twins)
+    assert parse(f"${to_latex(parse('D0 - D_0'), twins)}$", twins) == parse("D0 - D_0")
+
+
+def test_an_undeclared_subscript_is_no_entry_of_a_scalar():
+    with pytest.raises(InputError, match=r"mu1 is not declared \(column 2\)"):
+        study('symbols = ["mu"]').solve(r"$\mu_1$")
+
+
+def test_definitions():
+    assert parse_definition(r"$\bar{Q}_{1} := D_0 + D_1$", NOTATION) == s.Definition("Q1_bar", (), parse("D0 + D1"))
+    assert parse_definition(r"$h(e, k) = e^k$", NOTATION) == s.Definition("h", ("e", "k"), parse("e^k"))
+    with pytest.raises(InputError, match="not a definition"):
+        parse_definition("$a + b$", NOTATION)
+
+
+def test_claims_in_latex_get_verdicts():
+    text = r"""
+        symbols = ["lambda", "mu"]
+        assume = ['$\lambda < \mu$']
+        steps = [
+            { let = '$\rho = \lambda / \mu$' },
+            { claim = '$\frac{\rho}{1 - \rho} = \frac{\lambda}{\mu - \lambda}$' },
+            { claim = '$\frac{\rho}{1 - \rho} = \frac{\mu}{\mu - \lambda}$' },
+        ]
+    """
+    assert verdicts(text) == ["proved", "refuted"]
+
+
+def test_matrix_cells():
+    text = r"""
+        symbols = ["lambda", "mu"]
+        parameters.A = '\begin{pmatrix} -(\lambda+\mu) & \frac{1}{2} \\ 2\mu & 1{,}5 \cdot 10^{-1} \end{pmatrix}'
+    """
+    assert repr(study(text).solve("A")) == "A = [[-lambda - mu, 1/2], [2*mu, 3/20]]"
+
+
+def random_formula(rng, notation, depth):
+    """Well-formed as a tree, if not as mathematics."""
+
+    def part():
+        return random_formula(rng, notation, depth - 1)
+
+    def several(least=2):
+        return tuple(part() for _ in range(rng.randint(least, 3)))
+
+    def condition():
+        compared = s.Compare((rng.choice(["==", "<", "<=", "!=", ">="]),), (part(), part()))
+        return rng.choice([compared, compared, s.Not(compared), s.Logic(rng.choice(["and", "or"]), (compared,) * 2)])
+
+    values = [name for name, kind in notation.kinds.items() if kind != "function"]
+    if depth <= 0:
+        return rng.choice([s.Name(rng.choice(values))] * 3 + [s.Number(rng.choice(["1", "2", "10", "0.50", "2.5e-7"]))])
+    unary = "inv transpose sqrt exp log abs floor ceil factorial Gamma sin trace det identity ones zeros erf sign"
+    declared = [("f", 2), ("prob_in_system", 1), ("level", 1), ("block", 2), ("loss", 1), ("long_function", 1)]
+    name, count = rng.choice(declared) if "f" in notation.kinds else ("min", 2)
+    return rng.choice(
+        [
+            lambda: s.Sum(tuple(rng.choice([term, s.Negate(term)]) for term in several())),
+            lambda: s.Product(several()),
+            lambda: s.Product(several()),
+            lambda: s.Quotient(part(), part()),
+            lambda: s.Power(part(), part()),
+            lambda: s.Negate(part()),
+            lambda: s.Index(part(), (part(), part())[: rng.randint(1, 2)]),
+            lambda: s.Call(rng.choice(unary.split()), (part(),)),
+            lambda: s.Call(rng.choice(["kron", "kronsum", "binomial", "max", "mod", "upper_gamma"]), (part(), part())),
+            lambda: s.Call(name, tuple(part() for _ in range(count))),
+            lambda: s.Call(rng.choice(["sum", "product", "integrate"]), (part(), s.Name("n"), part(), part())),
+            lambda: s.Call(*rng.choice([("limit", (part(), s.Name("x"), part())), ("diff", (part(), s.Name("t")))])),
+            lambda: rng.choice([s.Call("if", (condition(), part(), part())), s.Call("indicator", (condition(),))]),
+            lambda: rng.choice([s.List(several()), s.List((s.List((part(), part())),) * 2)]),
+            lambda: random_formula(rng, notation, 0),
+        ]
+    )()
+
+
+def normal(node):
+    """Without the differences that print does not show: nested products, and inv(X) against X^-1."""
+    node = s.map_children(node, normal)
+    match node:
+        case s.Call("inv", (operand,)):
+            return s.Power(operand, s.Negate(s.Number("1")))
+        case s.Number(text) if "e" in text:
+            figures, exponent = text.split("e")
+            return s.Product((s.Number(figures), parse(f"10^{exponent}")))
+        case s.Product(factors):
+            return s.Product(tuple(x for f in factors for x in (f.factors if isinstance(f, s.Product) else (f,))))
+    return node
+
+
+@pytest.mark.parametrize("notation", [NOTATION, BARE], ids=["declared", "bare"])
+def test_reading_back_a_printed_formula_gives_the_same_formula(notation):
+    rng = random.Random(7)
+    for _ in range(500):
+        formula = random_formula(rng, notation, rng.randint(1, 3))
+        latex = to_latex(formula, notation)
+        assert to_text(normal(parse(f"${latex}$", notation))) == to_text(normal(formula)), latex
+
+
+def mangled(rng):
+    pieces = [*glyphs.CHARACTERS, *"{}{}()^_^_&'#$~ deIOT012", "\\\\", "\\", "{,}", "#1", "ж", "²", "٣", "\0"]
+    pieces += r"\frac \sqrt \left \right \text \mathbf \mathrm \operatorname \bar \over \bf \binom".split()
+    pieces += [rf"\{end}{{{name}}}" for end in ("begin", "end") for name in ("pmatrix", "cases", "aligned", "array")]
+    text = rng.choice([rng.choice(READ)[0], to_latex(random_formula(rng, NOTATION, 2), NOTATION), ""])
+    for _ in range(rng.randint(1, 3) if text else 8):
+        at = rng.randint(0, len(text))
+        text = text[:at] + rng.choice([rng.choice(pieces) + " ", ""]) + text[at + rng.choice([0, 0, 1, 4]) :]
+    return f"${text}$"
+
+
+def test_any_text_gives_a_tree_or_a_refusal():
+    rng, outcomes = random.Random(11), set()
+    for _ in range(2500):
+        text = mangled(rng)
+        try:
+            outcomes.add(bool(to_text(parse(text, NOTATION))))
+            parse_definition(text, NOTATION)
+        except InputError:
+            outcomes.add(False)
+    assert outcomes == {True, False}
+
+
+@pytest.mark.parametrize("piece", [r"\sqrt", r"\bar", r"\neg", r"\sin", r"\sum_{n=0}^1", "x/", r"\left|", "|", r"\bf"])
+def test_deep_nesting_is_refused(piece):
+    with pytest.raises(InputError):
+        parse("$" + f"{piece} " * 3000 + r"x \right.$", NOTATION)
