@@ -12,9 +12,8 @@ from symq.algebra.calculus import settle
 from symq.algebra.facts import Facts
 from symq.algebra.linear import solve_exactly
 from symq.algebra.rational import tidy
-from symq.answers.result import NoClosedFormError
 from symq.core.budget import OutOfTimeError, time_limit
-from symq.core.errors import InputError
+from symq.core.errors import InputError, NoClosedFormError
 from symq.formula.evaluate import relation
 from symq.formula.matrices import from_entries, ones
 from symq.numerics.balls import precision, to_rational

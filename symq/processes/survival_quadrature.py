@@ -148,7 +148,9 @@ def _branch_integrand(curve: SurvivalCurve, m: int, stretch: Stretch) -> Callabl
     chosen = truths(stretch.at(arb(0.125))[0])
     if None in chosen:
         return lambda tau, analytic: acb(UNKNOWN)
-    branch = curve.formula.xreplace(dict(zip(curve.comparisons, (sympy.true if holds else sympy.false for holds in chosen), strict=True)))
+    branch = curve.formula.xreplace(
+        dict(zip(curve.comparisons, (sympy.true if holds else sympy.false for holds in chosen), strict=True))
+    )
     cuts = _cuts(branch)
 
     def integrand(tau: acb, analytic: bool) -> acb:
@@ -194,7 +196,9 @@ def estimate_formula(curve: SurvivalCurve, m: int, bits: int) -> arb:
                 with precision(ctx.prec + 64 * int(min(max(float(tau), 0) / 32, 64))):  # for tails that cancel
                     x, slope = stretch.at(tau)
                     value = curve.at(x.mid())
-                    return arb(0) if value.contains(0) and value.is_finite() else (value**m * slope * sigma.cosh()).mid()
+                    return (
+                        arb(0) if value.contains(0) and value.is_finite() else (value**m * slope * sigma.cosh()).mid()
+                    )
 
             start = stretch.start(tolerance.min(0.5)).asinh().mid()
             stop = -start if stretch.high is not None else arb(1)

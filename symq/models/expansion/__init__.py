@@ -1,0 +1,1 @@
+"""The asymptotic method for an equation H′ = H·A(u), to any order."""
