@@ -6,6 +6,7 @@ from enum import StrEnum
 from symq.answers.derivation import Item
 from symq.formula.notation import Notation
 from symq.formula.syntax import Node
+from symq.formula.text import to_text
 
 
 class Verdict(StrEnum):
@@ -52,6 +53,19 @@ class Step:
     @property
     def verdict(self) -> Verdict | None:
         return self.finding.verdict if self.finding else None
+
+    @property
+    def reason(self) -> str:
+        return self.finding.reason if self.finding else ""
+
+    @property
+    def counterexample(self) -> dict[str, str]:
+        return self.finding.counterexample if self.finding else {}
+
+    @property
+    def conditions(self) -> list[str]:
+        """The side conditions, in the formula language."""
+        return [to_text(condition) for condition in self.finding.conditions] if self.finding else []
 
     @property
     def holds(self) -> bool:

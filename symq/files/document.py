@@ -43,7 +43,7 @@ class Document:
         if key and str(key[0]).startswith("-"):  # an option of the command
             return " ".join(map(str, key[:2]))
         if key and key[0] in self._set:
-            return f"--set {key[0]}"
+            return f"--set {key[0]}" if key[0] != "method" else "--method"
         if self.path is None:
             return spell_key(key)
         line = next((self._lines[key[:size]] for size in range(len(key), 0, -1) if key[:size] in self._lines), None)

@@ -151,6 +151,8 @@ def _(node: s.Product, scope: Scope) -> Value:
             if total.cols != value.rows:
                 raise _misfit("multiply", before, total, factor, value)
             matrices.check_size(total.rows, value.cols)
+            if (quick := scope.shortcuts.product(total, value)) is not None:
+                total, value = quick, sympy.S.One
         total, before = sizes.check_number(squeezed(total * value)), s.Product(node.factors[:count])
     return total
 
@@ -162,12 +164,13 @@ def _(node: s.Quotient, scope: Scope) -> Value:
         raise ShapeError(
             f"cannot divide by {quoted(node.denominator)}, {describe_shape(below)}", "multiply by its inv(...)"
         )
-    return sizes.check_number(above * invert(below, node.denominator))
+    return sizes.check_number(above * invert(below, node.denominator, scope))
 
 
-def invert(value: Value, node: s.Node) -> Value:
+def invert(value: Value, node: s.Node, scope: Scope) -> Value:
     if is_matrix(value):
-        return _invert_matrix(matrices.square(value, f"the inverse of {quoted(node)}"), node)
+        quick = scope.shortcuts.inverse(matrices.square(value, f"the inverse of {quoted(node)}"))
+        return _invert_matrix(value, node) if quick is None else quick
     if value == 0:
         raise InputError(f"division by {quoted(node)}, which is zero", "check the formula or the values")
     proviso(relation("!=", value, sympy.S.Zero))
@@ -202,10 +205,12 @@ def _(node: s.Power, scope: Scope) -> Value:
         if not exponent.is_Integer or abs(exponent) > limits.SYMBOLIC_EXPONENT:
             cure = f"use a whole number up to {limits.SYMBOLIC_EXPONENT:,}"
             raise InputError(f"a matrix cannot be raised to the power {quoted(node.exponent)}", cure)
-        return (invert(base, node.base) if exponent < 0 else base).pow(abs(exponent), method="multiply")
+        base = invert(base, node.base, scope) if exponent < 0 else base
+        quick = scope.shortcuts.power(base, abs(int(exponent)))
+        return base.pow(abs(exponent), method="multiply") if quick is None else quick
     if not exponent.is_nonnegative:
         if base == 0 and exponent.is_negative:
-            invert(base, node.base)
+            invert(base, node.base, scope)
         proviso(sympy.Or(relation("!=", base, sympy.S.Zero), relation(">=", sympy.re(exponent), sympy.S.Zero)))
     return base**exponent
 
@@ -306,7 +311,7 @@ def _special_form(node: s.Call, scope: Scope) -> Value:
     name, arguments = node.function, node.arguments
     if name == "inv":
         check_count(name, len(arguments), 1, 1)
-        return invert(evaluate_number(arguments[0], scope), arguments[0])
+        return invert(evaluate_number(arguments[0], scope), arguments[0], scope)
     if name == "indicator":
         check_count(name, len(arguments), 1, 1)
         return sympy.Piecewise((1, evaluate_condition(arguments[0], scope)), (0, True))

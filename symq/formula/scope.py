@@ -24,6 +24,19 @@ class Macro:
     kind: Kind = "scalar"
 
 
+class Shortcuts:
+    """A better way than SymPy's for some matrices. None leaves the work to SymPy."""
+
+    def product(self, left: Value, right: Value) -> Value | None:
+        return None
+
+    def power(self, base: Value, exponent: int) -> Value | None:
+        return None
+
+    def inverse(self, matrix: Value) -> Value | None:
+        return None
+
+
 @dataclass(frozen=True)
 class Scope:
     names: Mapping[str, Value | Macro] = field(default_factory=dict)
@@ -33,6 +46,7 @@ class Scope:
     """LaTeX for the names that have their own."""
     sources: Mapping[str, Any] = field(default_factory=dict)
     """The field that each parameter was read from."""
+    shortcuts: Shortcuts = field(default_factory=Shortcuts)
 
     def declaring(self, names: Mapping[str, Value | Macro]) -> "Scope":
         return replace(self, names={**self.names, **names})

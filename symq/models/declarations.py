@@ -34,7 +34,7 @@ class Declarations:
 def declare(spec: Field, values: Mapping[str, Field]) -> Declarations:
     """`values` sets symbols and replaces parameters."""
     assumptions = spec.get("assume", []).items()
-    domains = _symbol_domains(spec.get("symbols", []))
+    domains = symbol_domains(spec.get("symbols", []))
     assumptions = [field for field in assumptions if not _narrows_domain(field, domains)]
     every = {name: _symbol(name, words) for name, words in domains.items()}
     symbols = {name: symbol for name, symbol in every.items() if name not in values}
@@ -60,7 +60,7 @@ def _sympy_symbols(raw: Any) -> list[sympy.Symbol]:
 
 
 def declared_names(spec: Field) -> list[str]:
-    return [*_symbol_domains(spec.get("symbols", [])), *spec.get("parameters", {}).table()]
+    return [*symbol_domains(spec.get("symbols", [])), *spec.get("parameters", {}).table()]
 
 
 def _check_name(field: Field, name: str, taken: Mapping[str, Any]) -> None:
@@ -70,7 +70,7 @@ def _check_name(field: Field, name: str, taken: Mapping[str, Any]) -> None:
         raise field.error(f"{name} is declared twice", "keep one; --set gives a symbol a value")
 
 
-def _symbol_domains(field: Field) -> dict[str, set[str]]:
+def symbol_domains(field: Field) -> dict[str, set[str]]:
     """From `["a", "x: real"]`, `"a b"` or `{ n = "nonnegative integer" }`."""
     if field.is_table:
         entries = [(item, name, item.text()) for name, item in field.table().items()]
@@ -106,11 +106,16 @@ def _symbol(name: str, words: set[str]) -> sympy.Symbol:
     return sympy.Symbol(name, **{sign: True}, **({"integer": True} if "integer" in words else {}))
 
 
+def domain_of(symbol: sympy.Symbol) -> str:
+    """In a file's words. A SymPy symbol without assumptions is positive, as any other."""
+    sign = next((word for word in _SIGNS if getattr(symbol, f"is_{word}")), "positive")
+    return f"{sign} integer" if symbol.is_integer else sign
+
+
 def _value(symbol: sympy.Symbol, field: Field) -> sympy.Expr:
     value = field.scalar()
     if not value.free_symbols and not in_domain(symbol, value):
-        sign = "positive " if symbol.is_positive else "nonnegative " if symbol.is_nonnegative else ""
-        cause = f"{symbol.name} is a {sign}{'integer' if symbol.is_integer else 'real'}, and cannot be {spell(value)}"
+        cause = f"{symbol.name} is declared {domain_of(symbol)}, and cannot be {excerpt(spell(value))}"
         raise field.error(cause, "choose another value, or declare it otherwise in symbols")
     return value
 

@@ -1,6 +1,6 @@
 """A file's steps, checked in order."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,9 +19,16 @@ from symq.verify.explicit import Explicit
 KINDS = ("claim", "solve", "let")
 
 
-def check_steps(study: Study) -> tuple[Step, ...]:
+def check_steps(study: Study, others: Sequence[Any] | None = None) -> tuple[Step, ...]:
+    """The study's own steps; or `others`, after those of its own that name something."""
     checker = Checker(study)
     fields = study.spec.get("steps", []).items()
+    if others is not None:
+        for field in fields:
+            if _kind_of(field) != "claim":
+                checker.check(field)
+        checker.steps.clear()
+        fields = study.spec.child("check", list(others)).items()
     for field in fields:  # a misspelt key is reported before any long work
         _kind_of(field)
     for done, field in enumerate(fields):

@@ -4,7 +4,7 @@ One set of formulas is evaluated in closed form, in balls or in doubles, and is 
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import sympy
@@ -24,9 +24,10 @@ from symq.formula.parser import parse
 from symq.models.qbd.blocks import Blocks, Pattern, Support, members
 from symq.models.qbd.closed_form import closed_g, field_for
 from symq.numerics.arithmetic import Balls, Matrix, Workspace
-from symq.numerics.balls import GUARD_BITS, UNKNOWN, precision, to_ball, widened
+from symq.numerics.balls import precision, to_ball, widened
+from symq.numerics.enclosed_matrices import quantities
 from symq.numerics.logarithmic_reduction import enclose_thin_g
-from symq.numerics.quantity import Quantity, Status
+from symq.numerics.quantity import Status
 
 FORMULAS = {
     "U": "Q1 + Q2*G",
@@ -166,14 +167,12 @@ class QuasiBirthDeath:
 
     def enclosed(self, compute: Compute, shape: tuple[int, int], pattern: Pattern | None = None) -> ImmutableMatrix:
         """Quantities, for a chain with numbers for rates."""
-        balls = cache(lambda bits: self._balls(compute, shape, bits))
         status = Status.CERTIFIED if self.method == "certified" else Status.ESTIMATED
-
-        def entry(i: int, j: int) -> sympy.Expr:
-            positive = pattern is None or pattern[i] >> j & 1
-            return Quantity("qbd", lambda bits: balls(bits)[i, j], status) if positive else sympy.S.Zero
-
-        return ImmutableMatrix([[entry(i, j) for j in range(shape[1])] for i in range(shape[0])])
+        rows = quantities(lambda bits: self._balls(compute, shape, bits), shape, status).tolist()
+        kept = [-1] * len(rows) if pattern is None else pattern
+        return ImmutableMatrix(
+            [[x if kept[i] >> j & 1 else 0 for j, x in enumerate(row)] for i, row in enumerate(rows)]
+        )
 
     def in_doubles(self, points: Mapping[sympy.Symbol, Any] | None = None) -> Any:
         from symq.models.qbd.estimates import InDoubles
@@ -221,17 +220,11 @@ class QuasiBirthDeath:
                 return arb_mat(
                     *shape, [widened(arb(value), error) for value, error in zip(values, errors, strict=True)]
                 )
-        with precision(bits + GUARD_BITS):
-            try:
-                certified = compute(self._workspace("certified", bits))
-                if self.method == "certified":
-                    return certified
-                pairs = zip(compute(self._workspace("paper", bits)).entries(), certified.entries(), strict=True)
-                return arb_mat(
-                    *shape, [widened(found.mid(), (found.mid() - truth).abs_upper()) for found, truth in pairs]
-                )
-            except ZeroDivisionError:
-                return arb_mat(*shape, [UNKNOWN] * (shape[0] * shape[1]))
+        certified = compute(self._workspace("certified", bits))
+        if self.method == "certified":
+            return certified
+        pairs = zip(compute(self._workspace("paper", bits)).entries(), certified.entries(), strict=True)
+        return arb_mat(*shape, [widened(found.mid(), (found.mid() - truth).abs_upper()) for found, truth in pairs])
 
     @cached_property
     def _doubles(self) -> Any:

@@ -1,0 +1,1 @@
+"""The Python interface. Only the names in `symq.__all__` are public."""
