@@ -1,4 +1,4 @@
-"""How a formula looks, apart from what it means. LaTeX is read into boxes, and LaTeX and MathML are printed from them."""
+"""How a formula looks, apart from what it means. LaTeX is read into boxes; LaTeX and MathML come from them."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace

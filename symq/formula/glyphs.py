@@ -1,4 +1,4 @@
-"""The LaTeX that symq knows. All of it is in LaTeX itself, amsmath or amssymb, and none of it can define, read or write."""
+"""The LaTeX that symq knows. It needs only amsmath and amssymb, and none of it can define, read or write."""
 
 from string import ascii_letters
 

@@ -10,7 +10,7 @@ from symq.formula.layout import lay_out
 from symq.formula.notation import Notation
 from symq.formula.syntax import Node
 
-_MOST_MATRIX_COLUMNS = 10  # amsmath's own limit
+MOST_MATRIX_COLUMNS = 10  # amsmath's own limit
 _COMMAND_AT_END = re.compile(r"\\[a-zA-Z]+$")
 
 
@@ -52,7 +52,7 @@ def _box(box: Box) -> str:
         case Script(mark, row):
             text = boxes_to_latex(row, tight=True)
             return mark + (text if len(text) == 1 and text.isalnum() else f"{{{text}}}")
-        case Fenced("(", (Grid("matrix", rows),), ")") if max(map(len, rows), default=0) <= _MOST_MATRIX_COLUMNS:
+        case Fenced("(", (Grid("matrix", rows),), ")") if max(map(len, rows), default=0) <= MOST_MATRIX_COLUMNS:
             return _environment("pmatrix", rows)
         case Fenced(opener, row, closer):
             if b.is_tall(row) or "." in (opener, closer):
@@ -69,7 +69,7 @@ def _box(box: Box) -> str:
             return rf"\sqrt[{{{boxes_to_latex(degree)}}}]{{{boxes_to_latex(radicand)}}}"
         case Command(name, arguments):
             return "\\" + name + "".join(f"{{{boxes_to_latex(argument)}}}" for argument in arguments)
-        case Grid("matrix", rows) if (columns := max(map(len, rows), default=0)) > _MOST_MATRIX_COLUMNS:
+        case Grid("matrix", rows) if (columns := max(map(len, rows), default=0)) > MOST_MATRIX_COLUMNS:
             return _environment("array", rows, f"{{{'c' * columns}}}")
         case Grid(environment, rows):
             return _environment(environment, rows)

@@ -74,11 +74,10 @@ class FactorReader(Cursor):
                 raise refusal("T may be a power or a transposition", column, r"write ^{\top}, or ^{(T)} for the power")
         if b.is_glyph(only, r"\prime"):
             raise refusal("a prime may be a derivative or a transposition", column, r"write \frac{d}{dx} or ^{\top}")
-        if isinstance(only, Fenced) and only.opener == "(" and len(only.row) == 1 and isinstance(only.row[0], Atom):
-            if only.row[0].text != "T":
-                raise refusal(
-                    f"{quoted(row)} may be a power, a derivative or a label", column, "drop a power's brackets"
-                )
+        match only:
+            case Fenced("(", (Atom(text),), _) if text != "T":
+                cause = f"{quoted(row)} may be a power, a derivative or a label"
+                raise refusal(cause, column, "write a power without brackets")
         return s.Power(base, self.read(row), column=base.column)
 
     def is_scalar(self, node: s.Node) -> bool:
@@ -251,12 +250,12 @@ class FactorReader(Cursor):
         if _PAIRS[pair] or len(parts) == 1:
             inner = self.read(box.row)
             return s.Call(_PAIRS[pair], (inner,), column=box.column) if _PAIRS[pair] else inner
-        for left, right in zip(parts, parts[1:], strict=False):
-            last = left[-1] if left and len(parts) == 2 else None
-            if isinstance(last, Atom) and last.text.isdigit() and right and b.is_number(right[0]):
-                if right[0].column == last.column + len(last.text) + 1:
-                    cure = "write {,} for a decimal comma, or a space after a separating one"
-                    raise ambiguous("the comma", right[0].column - 1, cure)
+        match parts:
+            case [(*_, Atom(whole) as last), (first, *_)] if (
+                whole.isdigit() and b.is_number(first) and first.column == last.column + len(whole) + 1
+            ):
+                cure = "write {,} for a decimal comma, or a space after a separating one"
+                raise ambiguous("the comma", first.column - 1, cure)
         if pair == "{}":
             raise refusal("a set has no meaning here", box.column, "write a row as (a, b)")
         return s.List(self.read_each(box.row), column=box.column)

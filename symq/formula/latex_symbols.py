@@ -87,10 +87,10 @@ class SymbolTable:
         self._entries: dict[str, list[_Entry]] = {}
         self._chosen: dict[str, Row] = {}
         for name, kind in notation.kinds.items():
-            if name not in notation.symbols:
+            if not notation.symbols.get(name):
                 self._add(name, default_symbol(name, kind), True)
         for key, latex in notation.symbols.items():
-            if (name := key.partition("/")[0]) in notation.kinds:
+            if latex and (name := key.partition("/")[0]) in notation.kinds:
                 own = _fits(template(latex), default_symbol(name), {}, exact=False)
                 self._add(name, _significant(template(latex)), own)
 
@@ -114,9 +114,10 @@ class SymbolTable:
         return row if row and b.count_holes(row) == count else None
 
     def is_taken(self, row: Row, name: str = "") -> bool:
-        """Whether the whole row would be read as a name other than `name`."""
+        """Whether the whole row would be read as another name. Two that were both given one symbol may share it."""
         row = _significant(row)
-        return any(reading.length == len(row) and reading.name != name for reading in self.best(row, 0))
+        others = {reading.name for reading in self.best(row, 0) if reading.length == len(row)} - {name}
+        return bool(others) and not {name, *others} <= self._symbols.keys()
 
     def overreaches(self, row: Row, following: Row) -> bool:
         """Whether a symbol that starts in `row` would run on into what follows."""

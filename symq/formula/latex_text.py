@@ -30,7 +30,7 @@ _SPECIAL = {sign: "\\" + sign for sign in "%&_#{}"} | {
     "√": r"\ensuremath{\surd}",
     "⁄": "/",
     "ß": r"\ss{}",
-    **{letter: rf"\{name}{{}}" for letter, name in zip("øØłŁæÆœŒı", "o O l L ae AE oe OE i".split(), strict=True)},
+    **{entry[0]: rf"\{entry[1:]}{{}}" for entry in ("øo", "ØO", "łl", "ŁL", "æae", "ÆAE", "œoe", "ŒOE", "ıi")},
     **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
 }
 _ACCENTS = dict(

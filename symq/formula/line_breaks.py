@@ -15,7 +15,7 @@ Line = tuple[Row, Row]
 
 MATRIX_ROWS = 24
 """A taller matrix is shown in parts, so that each fits on a page."""
-_SHORT_CHAIN = 16.0
+_SHORT_CHAIN = 20.0
 _INDENT, _TIMES = Atom(r"\quad"), Atom(r"\times")
 _AT_SUM, _AT_PRODUCT, _ANYWHERE, _PER_BRACKET = 1, 3, 1000, 3
 """The cost of a break."""
@@ -28,9 +28,10 @@ def break_lines(row: Row, room: float) -> list[Line]:
         starts = []
     head = row[: starts[0]] if starts else row
     links = [row[start:stop] for start, stop in zip(starts, [*starts[1:], len(row)], strict=False)]
-    is_chain = len(links) > 1 and b.is_glyph(links[0][0], "=") and (len(links) > 2 or width(row) > _SHORT_CHAIN)
+    is_long = len(links) > 2 or (width(row) > _SHORT_CHAIN and not _lone_matrix(row[-1:]))
+    is_chain = len(links) > 1 and b.is_glyph(links[0][0], "=") and is_long
     if not is_chain and width(row) <= room and not any(map(_is_too_tall, row)):
-        return [((), row)]
+        return [(head, row[len(head) :]) if links else ((), row)]
     if not links:
         return [((), line) for line in _filled(row, room)]
     if width(head) > room * (0.6 if width(head) + max(map(width, links)) <= room else 0.25):

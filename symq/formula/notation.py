@@ -15,7 +15,9 @@ class Notation:
     """LaTeX for the names that have their own: measures, and the user's `[notation]`.
 
     In a function's symbol, #1, #2, ... stand for the arguments. A key such as "loss_probability/1"
-    serves calls with that many arguments.
+    serves calls with that many arguments. Names listed here may share a symbol, as `lambda` and `arrival_rate`
+    do; an empty entry lists a name with its default symbol. If an unlisted name has the symbol, the listed
+    one is spelt out.
     """
 
     def extended(self, kinds: Mapping[str, Kind], symbols: Mapping[str, str] | None = None) -> "Notation":

@@ -3,6 +3,7 @@
 from symq.formula import boxes as b
 from symq.formula import glyphs
 from symq.formula.boxes import Atom, Box, Bracket, Command, Fenced, Grid, Row, Script
+from symq.formula.latex import MOST_MATRIX_COLUMNS
 
 DIGIT = 0.5
 _SCRIPT = 0.82
@@ -47,10 +48,15 @@ def box_width(box: Box, small: bool = False) -> float:
         case Bracket(_, _, tall):
             return 0.8 if tall else 0.6
         case Grid(environment):
-            return sum(column + 1 for column in column_widths(box)) + (1.2 if environment == "cases" else 0)
+            return sum(column + 1 for column in column_widths(box)) + (1.2 if environment == "cases" else _trim(box))
         case Command("frac" | "binom" as name, arguments):
             return max(width(row, small) for row in arguments) + (0.25 if name == "frac" else 1.5)
     return sum(width(row, small) for row in b.inner_rows(box)) + (1.0 if getattr(box, "name", "") == "sqrt" else 0)
+
+
+def _trim(grid: Grid) -> float:
+    """An array has half a gap at each side, and amsmath's matrix has none."""
+    return -1.0 if max(map(len, grid.rows), default=0) <= MOST_MATRIX_COLUMNS else 0.0
 
 
 def _atom_width(atom: Atom, small: bool) -> float:

@@ -1,7 +1,7 @@
 """What a typeset page says, as blocks that LaTeX and HTML both print."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from symq.answers.derivation import BlockMatrix, Derivation, Equation, Item, Prose, Table
 from symq.answers.result import Result, Solution
@@ -155,7 +155,8 @@ def derivation_blocks(answer: Derivation) -> Iterator[Block]:
     formulas = [node for section in answer.sections for item in section.items for node in _formulas(item)]
     used = set().union(*map(s.names_in, formulas))
     kinds = {name: kind for name, kind in answer.notation.kinds.items() if name in used}  # no other can clash
-    notation = with_own_names(replace(answer.notation, kinds=kinds), formulas)
+    arrays = {name: "" for name, kind in kinds.items() if kind != "scalar"}  # several may be called e, or I
+    notation = with_own_names(Notation(kinds).extended({}, {**arrays, **answer.notation.symbols}), formulas)
     for section in answer.sections:
         if section.title:
             yield Heading(section.title, 2)

@@ -95,7 +95,8 @@ def _identified(anchor: str) -> str:
 
 def _erratum(wrong: Step, right: Step) -> str:
     cards = (
-        f'<div class="step {step.verdict or ""}"><p>{caption}</p>{printed([Display(c.step_row(step))], _HALF_LINE)}</div>'
+        f'<div class="step {step.verdict or ""}"><p>{caption}</p>'
+        f"{printed([Display(c.step_row(step))], _HALF_LINE)}</div>"
         for caption, step in zip(c.erratum_captions(wrong, right), (wrong, right), strict=True)
     )
     return f'<p><b>{plain(wrong.label)}</b></p>\n<div class="erratum">{"".join(cards)}</div>'

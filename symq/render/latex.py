@@ -1,6 +1,7 @@
 """LaTeX for a manuscript. A fragment needs only amsmath and amssymb, and fits the line of a standard article."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 
 from symq.answers.derivation import Derivation
 from symq.answers.result import Solution
@@ -23,7 +24,7 @@ _PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
 \usepackage[margin=25mm]{geometry}
 \begin{document}"""
 _CYRILLIC_FONTS = "\\usepackage[T2A]{fontenc}\n"
-_TABLE_HEIGHT, _ALIGNED_LINES, _ERRATUM_LINES = 26, 100, 8
+_TABLE_HEIGHT, _ALIGNED_LINES, _UNBROKEN_LINES = 26, 100, 8
 """In lines. A table and an erratum must fit one page, and TeX holds a whole alignment in memory."""
 _COLUMN_GAP, _TEXT_COLUMN = 1.25, 14.0
 
@@ -47,7 +48,7 @@ def _room(options: Options) -> float:
 
 
 def _document(parts: Iterable[str], options: Options) -> str:
-    body = "\n".join([r"\begingroup\sloppy\allowdisplaybreaks", *parts, r"\par\endgroup"])
+    body = "\n".join([r"\begingroup\sloppy", *parts, r"\par\endgroup"])
     fonts = _CYRILLIC_FONTS if CYRILLIC.search(body) else ""
     if options.standalone:
         return "\n".join([_PREAMBLE % fonts, body, r"\end{document}"])
@@ -86,7 +87,7 @@ def _erratum(wrong: Step, right: Step, room: float) -> Iterator[str]:
     yield "\n" + rf"\medskip\noindent\textbf{{{escape(wrong.label, breakable=True)}}}\nopagebreak"
     captions = c.erratum_captions(wrong, right)
     sides = [break_lines(c.step_row(step), (room - 3) / 2) for step in (wrong, right)]
-    if max(sum(map(_height, lines)) for lines in sides) > _ERRATUM_LINES or any(
+    if max(sum(map(_height, lines)) for lines in sides) > _UNBROKEN_LINES or any(
         _extent(lines) > (room - 3) / 2 for lines in sides
     ):
         for caption, step in zip(captions, (wrong, right), strict=True):
@@ -111,18 +112,20 @@ def _height(line: Line) -> int:
 
 def printed(blocks: Iterable[Block], room: float, continued: bool = False) -> Iterator[str]:
     """`continued` blocks go on with the paragraph before them."""
-    follows_display = continued
-    for block in blocks:
-        match block:
-            case Heading(text, level):
-                yield "\n" + rf"\{'sub' * (level - 1)}section*{{\raggedright {escape(text, breakable=True)}}}"
-            case Paragraph(parts):
-                yield ("" if follows_display else "\n\\noindent ") + _inline(parts)
-            case Display():
-                yield from _display(block, room)
-            case Sheet():
-                yield from _sheet(block, room)
-        follows_display = isinstance(block, Display) and not _has_remark_below(block, room)
+    for are_displays, run in groupby(blocks, key=lambda block: isinstance(block, Display)):
+        if are_displays:
+            yield from _displays([block for block in run if isinstance(block, Display)], room)
+            continued = True
+            continue
+        for block in run:
+            match block:
+                case Heading(text, level):
+                    yield "\n" + rf"\{'sub' * (level - 1)}section*{{\raggedright {escape(text, breakable=True)}}}"
+                case Paragraph(parts):
+                    yield ("" if continued else "\n\\noindent ") + _inline(parts)
+                case Sheet():
+                    yield from _sheet(block, room)
+            continued = False
 
 
 def _inline(parts: Iterable[Cell], breakable: bool = True) -> str:
@@ -136,24 +139,41 @@ def aligned(lines: Sequence[Line], name: str = "aligned", option: str = "") -> s
     return f"\\begin{{{name}}}{option}\n{body}\n\\end{{{name}}}"
 
 
-def _has_remark_below(display: Display, room: float) -> bool:
-    return bool(display.remark) and width(display.row) + sum(map(c.cell_width, display.remark)) + 3 > room
+def _displays(displays: Sequence[Display], room: float) -> Iterator[str]:
+    """Neighbouring equations share one alignment while they fit it."""
+    gathered: list[Line] = []
+    for display in displays:
+        lines, remark = _with_remark(break_lines(display.row, room), display.remark, room)
+        if gathered and not (gathered[0][0] and lines[0][0] and _extent([*gathered, *lines]) <= room):
+            yield from _alignments(gathered)
+            gathered = []
+        gathered += lines
+        if remark:
+            yield from _alignments(gathered)
+            yield rf"\nopagebreak({_inline(remark)})"
+            gathered = []
+    yield from _alignments(gathered)
 
 
-def _display(display: Display, room: float) -> Iterator[str]:
-    lines = break_lines(display.row, room)
-    below = _has_remark_below(display, room)
-    if display.remark and not below:
-        beside = (box for part in ("(", *display.remark, ")") for box in _boxes(part))
-        lines[-1] = (lines[-1][0], (*lines[-1][1], Atom(r"\qquad"), *_merged(beside)))
-    if len(lines) == 1:
-        yield rf"\[ {aligned(lines)} \]"
-    else:
-        for start in range(0, len(lines) - 1, _ALIGNED_LINES):
-            stop = len(lines) if start + _ALIGNED_LINES == len(lines) - 1 else start + _ALIGNED_LINES
-            yield aligned(lines[start:stop], "align*")
-    if below:
-        yield rf"\nopagebreak({_inline(display.remark)})"
+def _with_remark(lines: list[Line], remark: Sequence[Cell], room: float) -> tuple[list[Line], Sequence[Cell]]:
+    """Beside the last line, or else under it. One too long for that is handed back."""
+    row = _merged(box for part in ("(", *remark, ")") for box in _boxes(part))
+    beside = [*lines[:-1], (lines[-1][0], (*lines[-1][1], Atom(r"\qquad"), *row))]
+    for placed in (beside, [*lines, ((), (Atom(r"\quad"), *row))]) if remark else ():
+        if _extent(placed) <= room:
+            return placed, ()
+    return lines, remark
+
+
+def _alignments(lines: Sequence[Line]) -> Iterator[str]:
+    for start in range(0, len(lines), _ALIGNED_LINES):
+        part = lines[start : start + _ALIGNED_LINES]
+        if len(part) == 1:
+            yield rf"\[ {aligned(part)} \]"
+        elif sum(map(_height, part)) <= _UNBROKEN_LINES:
+            yield aligned(part, "align*")
+        else:
+            yield "\n".join([r"{\allowdisplaybreaks", aligned(part, "align*") + "}%"])
 
 
 def _boxes(cell: Cell) -> b.Row:

@@ -8,7 +8,7 @@ from symq.formula.notation import Notation
 from symq.models.base import Measure, Model
 from symq.render.content import Cell, Sheet
 
-_WIDTH, _NAME_WIDTH = 100, 32
+_WIDTH, _NAME_WIDTH = 100, 36
 
 
 def measure_lines(model: type[Model]) -> list[str]:

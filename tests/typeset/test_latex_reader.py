@@ -17,7 +17,10 @@ SCALARS = ("lambda", "mu1", "mu_max", "rho", "kappa", "x", "a", "b", "ab", "n", 
 KINDS = {
     **dict.fromkeys((*SCALARS, "mean_in_system", "mean_wait", "loss", "нагрузка", "B_star"), "scalar"),
     **dict.fromkeys(("D", "D0", "D1", "P", "I", "I_s", "Q_1_0", "S"), "matrix"),
-    **{"theta": "row", "beta": "row", "e": "column", "s0": "column"},
+    "theta": "row",
+    "beta": "row",
+    "e": "column",
+    "s0": "column",
     **dict.fromkeys(("f", "prob", "prob_in_system", "level", "block", "wait_cdf", "long_function"), "function"),
 }
 SYMBOLS = {
@@ -232,7 +235,20 @@ def test_reading_back_a_printed_formula_gives_the_same_formula(notation):
 
 def mangled(rng):
     pieces = [*glyphs.CHARACTERS, *"{}{}()^_^_&'#$~ deIOT012", "\\\\", "\\", "{,}", "#1", "ж", "²", "٣", "\0"]
-    pieces += r"\frac \sqrt \left \right \text \mathbf \mathrm \operatorname \bar \over \bf \binom".split()
+    pieces += [
+        r"\frac",
+        r"\sqrt",
+        r"\left",
+        r"\right",
+        r"\text",
+        r"\mathbf",
+        r"\mathrm",
+        r"\operatorname",
+        r"\bar",
+        r"\over",
+        r"\bf",
+        r"\binom",
+    ]
     pieces += [rf"\{end}{{{name}}}" for end in ("begin", "end") for name in ("pmatrix", "cases", "aligned", "array")]
     text = rng.choice([rng.choice(READ)[0], to_latex(random_formula(rng, NOTATION, 2), NOTATION), ""])
     for _ in range(rng.randint(1, 3) if text else 8):
