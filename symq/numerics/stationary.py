@@ -31,9 +31,11 @@ FACTORED_WIDTH = 12_000
 _QUICK_REDUCTION = 20_000
 _LONGEST_REDUCTION = 30_000_000
 """In products of two rates."""
-_TRIES = 24
 _ROUND_COST = 0.3
 """Of a round of refinement for one state, in such products."""
+_TRIES = 24
+_PLANAR, _NARROW = 8, 150
+"""With cuts as small as those of a grid, or as narrow as this, LU goes first."""
 
 
 class _Shape(NamedTuple):
@@ -173,7 +175,7 @@ class StationaryLaw:
     def _methods(self) -> list[tuple[Method, int]]:
         """Those not tried yet, the most promising first, each with how many sets of pins it may try."""
         width, entries = self._shape.width, len(self._transitions[0]) + 5 * self.size
-        if self._method or width**2 <= 8 * self.size or width <= 150:
+        if self._method or width**2 <= _PLANAR * self.size or width <= _NARROW:
             return [(self._method or Factored, _TRIES)]
         # A solution may take about as long as an LU would, and no more than a part of the time allowed.
         products = max(int(min(width**3 / 2, allowance() * 2e8) / entries), 400)
