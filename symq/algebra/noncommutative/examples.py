@@ -1,0 +1,198 @@
+"""Small rational matrices that meet every assumption: to refute with, and to show that the assumptions can hold.
+
+Letters are drawn at random, and each equation is then solved for letters in which it is linear. However an example
+came about, it is tested against every assumption before it is handed out.
+"""
+
+import itertools
+import random
+from collections.abc import Collection, Iterator, Sequence
+
+from flint import fmpq, fmpq_mat
+
+from symq.algebra.noncommutative import terms
+from symq.algebra.noncommutative.givens import Style
+from symq.algebra.noncommutative.instances import Instance, NoValueError, scalar
+from symq.algebra.noncommutative.orders import size_of
+from symq.algebra.noncommutative.propositions import Comparison, Junction, Proposition
+from symq.algebra.noncommutative.terms import Term
+from symq.algebra.noncommutative.theory import Setting
+from symq.numerics.balls import to_fmpq
+
+MOST_ORDER = 6
+_MOST_SIZE = 40
+"""Rows of the greatest Kronecker product in an example, unless fixed orders force more."""
+_MOST_SOLVED_ENTRIES = 150
+_POINTS = 40
+_STYLES: tuple[Style, ...] = ("generic", "sparse", "plain", "special", "stiff")
+_Plan = tuple[dict[str, int], Style]
+
+
+class Examples:
+    """Seeded, so that a verdict and its counterexample are the same in every run."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting, self.rng = setting, random.Random(0)
+        self.missing: list[Term] = []
+        """For each draw that failed for want of a value, the term that had none."""
+        drawn = {letter for given in setting.givens for letter in given.letters}
+        self._letters = [x for x in setting.atoms if x.kind in ("letter", "unknown") and x not in drawn]
+        self._sides = {side for term in setting.parts for side in term.shape}
+        self._inverses = [atom for atom in setting.atoms if atom.kind == "inverse"]
+        symbols = {x for atom in setting.atoms if atom.kind == "constant" for x in atom.data.free_symbols}
+        self._points = list(itertools.islice(setting.theory.facts.points(symbols), _POINTS))
+        self.has_points = bool(self._points)
+        self._symbols = [terms.constant(symbol) for symbol in (self._points[0] if self._points else ())]
+        self._orders = sorted(
+            {*setting.orders, *(x.data.name for x in self._symbols if x.data.name in setting.theory.orders)}
+        )
+        self._free = {*self._letters, *(x for x in self._symbols if x.data.name not in self._orders)}
+        self._turn = itertools.count()
+
+    def first(self) -> Iterator[Instance]:
+        """A few, the simplest first."""
+        names = self._orders
+        plans: list[_Plan] = [(dict.fromkeys(names, 1), "plain")] * 2
+        plans += [({x: 1 + (x == name) for x in names}, "plain") for name in names[:4] if names[1:]] * 2
+        plans += [(dict.fromkeys(names, 2), style) for style in ("sparse", "plain", "plain", "generic")]
+        plans += [(dict.fromkeys(names, 3), "plain"), ({x: 3 - at % 2 for at, x in enumerate(names)}, "generic")]
+        for orders, style in plans:
+            yield from itertools.islice(filter(None, (self._draw(orders, style) for _ in range(3))), 1)
+
+    def more(self, draws: int) -> Iterator[Instance | None]:
+        """Of rising orders and in every style. A draw that failed is None, so that the caller can watch the clock."""
+        for count in range(draws):
+            top = min(2 + count * (MOST_ORDER - 1) // draws, MOST_ORDER)
+            orders = {name: top if count % 3 else self.rng.randint(1, top) for name in self._orders}
+            yield self._draw(orders, _STYLES[count % len(_STYLES)])
+
+    def _draw(self, orders: dict[str, int], style: Style) -> Instance | None:
+        if not self._points:
+            return None
+        orders, rng = dict(orders), self.rng
+        while any(size_of(side, orders) > _MOST_SIZE for side in self._sides) and max(orders.values(), default=1) > 1:
+            orders[rng.choice([name for name, order in orders.items() if order > 1])] -= 1
+        turn = next(self._turn)
+        point = self._points[turn % len(self._points)] if style == "plain" else rng.choice(self._points)
+        values = {
+            x: scalar(orders.get(x.data.name) or to_fmpq(point[x.data]))
+            for x in self._symbols
+            if point[x.data].is_Rational
+        }
+        for given in self.setting.givens:
+            values |= given.draw(orders[given.order], rng, style)
+        for letter in self._letters:
+            values[letter] = self._matrix(size_of(letter.rows, orders), size_of(letter.cols, orders), style)
+        try:
+            instance = self._repaired(Instance(orders, values))
+            return instance if self._is_admissible(instance, point) else None
+        except NoValueError as lack:
+            self.missing.append(lack.term)
+            return None
+
+    def _is_admissible(self, instance: Instance, drawn: dict) -> bool:
+        if not all(map(instance.holds, self.setting.requirements)):
+            return False
+        for inverse in self._inverses:
+            instance.value(inverse)
+        point = instance.point
+        return point == drawn or (len(point) == len(drawn) and self.setting.theory.facts.admits(point))
+
+    def _matrix(self, rows: int, cols: int, style: Style) -> fmpq_mat:
+        rng = self.rng
+        if style == "special":
+            return self._patterned(rows, cols)
+        pool = {"plain": (0, 1, 1, 2), "sparse": (0, 0, 0, 0, 1, 1, -1), "stiff": (fmpq(1, 10), fmpq(1, 2), 1, 1, 20)}
+        return fmpq_mat(rows, cols, rng.choices(pool.get(style, range(-20, 21)), k=rows * cols))
+
+    def _patterned(self, rows: int, cols: int) -> fmpq_mat:
+        """Such as solve nonlinear equations: signed permutations, projections, nilpotent and stochastic matrices."""
+        rng, matrix = self.rng, fmpq_mat(rows, cols)
+        pattern, places = rng.randrange(5), rng.sample(range(max(rows, cols)), max(rows, cols))
+        if pattern == 0:
+            return self._matrix(rows, 1, "plain") * self._matrix(1, cols, "plain")
+        for i, j in itertools.product(range(rows), range(cols)):
+            if pattern == 1:
+                matrix[i, j] = rng.choice((1, 1, -1, 2)) * (places[i] == j)
+            elif pattern == 2:
+                matrix[i, j] = rng.randint(0, 1) * (places[i] % 2 == 1 > places[j] % 2) + (i == j and places[i] % 2)
+            elif pattern == 3:
+                matrix[i, j] = rng.randint(0, 2) * (places[i] < places[j])
+            else:
+                matrix[i, j] = rng.randint(1, 3)
+        if pattern == 4:
+            return fmpq_mat([[entry / sum(row) for entry in row] for row in matrix.tolist()])
+        return matrix
+
+    def _equations(self, proposition: Proposition) -> list[Comparison]:
+        if isinstance(proposition, Junction):
+            parts = proposition.parts if proposition.operator == "and" else [self.rng.choice(proposition.parts)]
+            return [equation for part in parts for equation in self._equations(part)]
+        return [proposition] if proposition.is_equation else []
+
+    def _repaired(self, instance: Instance) -> Instance:
+        every = [equation.difference for known in self.setting.requirements for equation in self._equations(known)]
+        for _ in range(2 * len(every)):
+            at = next((at for at, term in enumerate(every) if any(instance.value(term).entries())), None)
+            if at is None:
+                break
+            letters = [x for x in terms.in_order(every[at].atoms & self._free) if degree_in(every[at], {x}) == 1]
+            self.rng.shuffle(letters)
+            letters.sort(key=lambda x: (-x.serial if x.kind == "unknown" else 0, x.kind == "constant"))
+            if not letters:
+                break
+            group: list[Term] = []
+            for letter in letters:  # more letters at once, until there is a solution
+                if degree_in(every[at], {*group, letter}) == 1:
+                    group.append(letter)
+                    linear = [term for term in every[: at + 1] if degree_in(term, group) == 1]
+                    if solved := solve_linear(instance, linear, group):
+                        instance = solved
+                        break
+        return instance
+
+
+def degree_in(term: Term, letters: Collection[Term]) -> int:
+    """0, 1, or 2 for anything that is not linear."""
+    known: dict[Term, int] = {}
+
+    def degree(part: Term) -> int:
+        if part in letters or part.below.isdisjoint(letters):
+            return int(part in letters)
+        if part not in known:
+            combine = sum if part.kind in ("product", "kron") else max
+            known[part] = 2 if part.kind in ("inverse", "function") else min(2, combine(map(degree, part.args)))
+        return known[part]
+
+    return degree(term)
+
+
+def solve_linear(instance: Instance, equations: Sequence[Term], letters: Sequence[Term]) -> Instance | None:
+    """The instance with the letters changed so that the terms vanish, or None if nothing does that.
+
+    Free entries keep their values, so a random start gives a random solution.
+    """
+
+    def residual(values: Instance) -> list[fmpq]:
+        return [entry for term in equations for entry in values.value(term).entries()]
+
+    start = residual(instance)
+    values = {letter: fmpq_mat(instance.values[letter]) for letter in letters}
+    entries = [(x, i, j) for x, value in values.items() for i in range(value.nrows()) for j in range(value.ncols())]
+    if len(entries) > _MOST_SOLVED_ENTRIES:
+        raise NoValueError(letters[0])
+    columns = []
+    for letter, i, j in entries:
+        moved = fmpq_mat(values[letter])
+        moved[i, j] += 1
+        columns.append(
+            [after - before for after, before in zip(residual(instance.changed({letter: moved})), start, strict=True)]
+        )
+    table, rank = fmpq_mat([*columns, start]).transpose().rref()
+    for row in table.tolist()[:rank]:
+        pivot = next(at for at, entry in enumerate(row) if entry)
+        if pivot == len(entries):
+            return None
+        letter, i, j = entries[pivot]
+        values[letter][i, j] -= row[-1]
+    return instance.changed(values)

@@ -1,0 +1,5 @@
+"""Steps about matrices of any order."""
+
+from symq.verify.any_order.steps import AnyOrder
+
+__all__ = ["AnyOrder"]
