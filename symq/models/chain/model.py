@@ -1,0 +1,312 @@
+"""The model `chain`: it finds out what kind of chain it was given, and hands each measure to that kind's solver."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import numpy as np
+import sympy
+
+from symq.algebra.facts import Facts
+from symq.answers.derivation import Derivation
+from symq.answers.verdict import Finding, Verdict
+from symq.core.errors import InputError, NoClosedFormError, UnstableError, excerpt, warn
+from symq.formula.field import Field
+from symq.formula.from_sympy import spell
+from symq.formula.matrices import check_size
+from symq.models.base import Condition, Model, StateFormula, measure
+from symq.models.chain.exploration import Graph, TooManyStatesError, explore, reward, volume, window
+from symq.models.chain.rules import Lattice, State, check_lets, read_lattice
+from symq.models.chain.tails import UnsettledError, formulas_of, grows_forever, period_of, thresholds
+from symq.models.finite import FiniteChain
+
+if TYPE_CHECKING:
+    from symq.models.chain.levels import Levels
+    from symq.models.chain.truncation import Truncation
+
+_FEW_STATES = 2_000
+"""Up to here, balance is checked state by state."""
+_WIDEST_FLOOR = 100_000
+"""In states below the thresholds that a truncation starts from."""
+
+STARTER = """\
+# A Markov chain of your own. This one is M/M/2 with room for K customers.
+model = "chain"
+symbols = ["lambda", "mu"]   # these stay symbols; --set lambda=3 gives one a value
+
+[parameters]
+K = 4
+
+[state]                      # whole numbers; a range may end at inf
+n = "0..K"
+
+[[transitions]]              # where `when` holds, the state changes as `to` says, at `rate`
+when = "n < K"
+rate = "lambda"
+to = { n = "n + 1" }
+
+[[transitions]]
+when = "n > 0"
+rate = "min(n, 2)*mu"
+to = { n = "n - 1" }
+
+[[steps]]                    # symq check proves this, or names a state where it fails
+claim = "balances(if(n == 0, 1, 2*(lambda/(2*mu))^n))"
+"""
+
+
+class Diagram(NamedTuple):
+    """Each transition is a source, a target and the total rate between them; both are places in `states`."""
+
+    names: tuple[str, ...]
+    states: list[State]
+    transitions: list[tuple[int, int, sympy.Expr]]
+    continuing: list[int]
+    """The states from which a transition leads to one that is not shown."""
+
+
+class Chain(Model):
+    kind = "chain"
+    keys: ClassVar[tuple[str, ...]] = ("state", "transitions", "initial")
+    starter = STARTER
+
+    def __init__(self, spec: Field, facts: Facts) -> None:
+        super().__init__(spec, facts)
+        self.lattice = self._read_lattice()
+        self.variables = {symbol.name: symbol for symbol in self.lattice.symbols}
+        check_lets(spec, self.variables)
+        self._wider_levels: dict[int, Levels | Graph] = {}
+        self._truncations: dict[tuple[int, ...], Truncation] = {}
+
+    def _read_lattice(self) -> Lattice:
+        return read_lattice(self.spec, self.facts)
+
+    def default_measures(self) -> Sequence[str]:
+        start = " and ".join(
+            f"{name} == {value}" for name, value in zip(self.variables, self.lattice.initial, strict=True)
+        )
+        count = [] if self.lattice.unbounded or "states" in self.spec.scope.names else ["states"]
+        return [*count, f"prob({start})", *(f"mean({name})" for name in self.variables)]
+
+    def derive(self, order: int | None) -> Derivation:
+        from symq.models.chain.derivation import derive_chain
+
+        return derive_chain(self, order)
+
+    # The kind of chain
+
+    @cached_property
+    def structure(self) -> "Graph | Levels | None":
+        """All its states if they are finitely many; its levels if they repeat; otherwise None."""
+        lattice = self.lattice
+        if not lattice.unbounded:
+            return explore(lattice, lattice.ceilings)  # type: ignore[arg-type]
+        if len(lattice.unbounded) == 1:
+            from symq.models.chain.levels import find_levels
+
+            with suppress(UnsettledError):
+                return find_levels(lattice)
+        with suppress(TooManyStatesError):
+            if (graph := explore(lattice, self._tops(thresholds(lattice, formulas_of(lattice)), 2))).is_closed:
+                return graph
+        return None
+
+    def _tops(self, reach: Sequence[int], margin: int) -> list[int]:
+        ceilings = self.lattice.ceilings
+        return window(
+            self.lattice, [x + margin if top is None else top for x, top in zip(reach, ceilings, strict=True)]
+        )
+
+    @cached_property
+    def _finite(self) -> FiniteChain:
+        graph = self.structure
+        assert isinstance(graph, Graph)
+        return FiniteChain(graph.size, graph.sources, graph.targets, graph.kinds, graph.rates, graph.describe)
+
+    def first_states(self, most: int) -> Graph:
+        """The whole chain if it has no more states than that; otherwise a window around the initial state."""
+        lattice = self.lattice
+
+        def within(reach: int) -> list[int]:
+            return window(lattice, [start + reach for start in lattice.initial])
+
+        best, low, high = explore(lattice, within(0)), 0, most + 1
+        while high - low > 1 and not best.is_closed:  # doubling, and then bisecting
+            reach = min(2 * low + 1, (low + high) // 2)
+            try:
+                best, low = explore(lattice, within(reach), most), reach
+            except TooManyStatesError:
+                high = reach
+        return best
+
+    def diagram(self, most: int = 30) -> Diagram:
+        """For drawing: about `most` states at the most."""
+        graph, rates = self.first_states(most), dict[tuple[int, int], sympy.Expr]()
+        for source, target, rate in graph.transitions(graph.targets >= 0):
+            rates[source, target] = rates.get((source, target), 0) + rate
+        transitions = [(source, target, rate) for (source, target), rate in sorted(rates.items(), key=lambda x: x[0])]
+        continuing = np.unique(graph.sources[graph.targets < 0]).tolist()
+        return Diagram(tuple(self.variables), list(graph.places), transitions, continuing)
+
+    # Means
+
+    def expectation(self, formula: sympy.Expr) -> sympy.Expr:
+        structure = self.structure
+        if isinstance(structure, Graph):
+            return self._finite.expectation(*reward(self.lattice, structure.states, formula))
+        if structure is not None:
+            with suppress(UnsettledError):
+                return self._levels_for(structure, formula).expectation(formula)
+        truncation, is_covered = self.truncation(formula)
+        return truncation.expectation(formula, is_covered) if formula.has(*self.lattice.symbols) else formula
+
+    def _levels_for(self, levels: "Levels", formula: sympy.Expr) -> "Levels":
+        """With levels so wide that the formula's remainders are the same in each."""
+        from symq.models.chain.levels import find_levels
+
+        _ = levels.engine  # refuses an unstable chain, whatever the formula
+        stride = period_of([formula], self.lattice.symbols[levels.variable])
+        if levels.width % stride == 0:
+            return levels
+        if stride not in self._wider_levels:
+            self._wider_levels[stride] = find_levels(self.lattice, stride)
+        wider = self._wider_levels[stride]
+        assert not isinstance(wider, Graph)
+        return wider
+
+    def truncation(self, formula: sympy.Expr) -> tuple["Truncation", bool]:
+        """One that starts past the thresholds of the rules; and whether it starts past the formula's too."""
+        from symq.models.chain.derivation import NOTATION, general_balance
+        from symq.models.chain.truncation import Truncation
+
+        lattice, is_stable = self.lattice, self._stability
+        if symbols := sympy.Tuple(formula, *formulas_of(lattice)).free_symbols - set(lattice.symbols):
+            names = ", ".join(sorted(symbol.name for symbol in symbols))
+            reason = f"symq has no closed form for it in this infinite chain; give {names} a value with --set"
+            raise NoClosedFormError(reason, general_balance(lattice), NOTATION)
+        floors = self._floors
+        own = [max(pair) for pair in zip(floors, thresholds(lattice, [formula]), strict=True)]
+        is_covered = self._is_affordable(own)
+        # A threshold within the first window needs no windows of its own.
+        floors = own if is_covered and max(a - b for a, b in zip(own, floors, strict=True)) > 3 else floors
+        key = tuple(floors[at] for at in lattice.unbounded)
+        if key not in self._truncations:
+            self._truncations[key] = Truncation(lattice, key, assumed=not is_stable)
+        return self._truncations[key], is_covered
+
+    def _is_affordable(self, floors: Sequence[int]) -> bool:
+        sizes = (floors[at] - self.lattice.lows[at] + 1 for at in self.lattice.unbounded)
+        phases = volume(self.lattice, self._tops(self.lattice.lows, 0))
+        return min(phases, 50) * np.prod([float(size) for size in sizes]) <= _WIDEST_FLOOR
+
+    @cached_property
+    def _floors(self) -> list[int]:
+        floors = thresholds(self.lattice, formulas_of(self.lattice))
+        if self._is_affordable(floors):
+            return floors
+        warn(f"the rules change as far out as {max(floors):,}; the estimates assume that this makes no difference")
+        return [min(floor, start + 8) for floor, start in zip(floors, self.lattice.initial, strict=True)]
+
+    def _is_stable(self) -> bool | None:
+        """None if it cannot be told."""
+        from symq.models.chain.stability import is_stable
+
+        return is_stable(self.lattice) if grows_forever(self.lattice, self.first_states(200).places) else None
+
+    @cached_property
+    def _stability(self) -> bool | None:
+        answer = self._is_stable()
+        if answer is False:
+            name = self.lattice.symbols[self.lattice.unbounded[0]].name
+            raise UnstableError(f"the chain is not stable: far up, {name} rises more than it falls", "lower the load")
+        if answer is None:
+            warn("the stability of this chain could not be decided, and is assumed")
+        return answer
+
+    # Measures
+
+    @measure(r"\Pr\{#1\}")
+    def prob(self, condition: Condition) -> sympy.Expr:
+        """The stationary probability that the state meets the condition."""
+        return self.expectation(sympy.Piecewise((1, condition), (0, True)))
+
+    @measure(r"\mathrm{E}[#1]")
+    def mean(self, formula: StateFormula) -> sympy.Expr:
+        """The stationary mean of a formula in the state variables."""
+        return self.expectation(formula)
+
+    @measure()
+    def states(self) -> sympy.Expr:
+        """The number of states that the chain reaches from its initial state."""
+        if isinstance(self.structure, Graph):
+            return sympy.Integer(self.structure.size)
+        if self.structure is None and not grows_forever(self.lattice, self.first_states(200).places):
+            raise NoClosedFormError("it could not be told whether the chain reaches infinitely many states")
+        return sympy.oo
+
+    @measure("Q", kind="matrix")
+    def generator(self) -> sympy.ImmutableMatrix:
+        """The generator of a finite chain, with the states in lexicographic order."""
+        if not isinstance(graph := self.structure, Graph):
+            raise InputError("the generator of this chain is infinite", "ask for a part of it, by block(i, j)")
+        check_size(graph.size, graph.size)
+        return graph.block(np.arange(graph.size), np.arange(graph.size))
+
+    @measure("Q_{#1,#2}", kind="matrix")
+    def block(self, i: sympy.Expr, j: sympy.Expr) -> sympy.ImmutableMatrix:
+        """The generator's block from the states whose first variable is i to those where it is j."""
+        name = self.lattice.symbols[0].name
+        for level in (i, j):
+            if not level.is_Integer:
+                raise InputError(f"{excerpt(spell(level))} is no value of {name}", "give block two whole numbers")
+        structure = self.structure
+        if not isinstance(structure, Graph) and self.lattice.unbounded != [0]:
+            cure = "blocks need every variable but the first to be bounded"
+            raise InputError(f"infinitely many states share a value of {name}", cure)
+        if structure is None or isinstance(structure, Graph):
+            graph = structure or self._around_levels(int(i), int(j))
+            rows, columns = (np.flatnonzero(graph.states[:, 0] == int(level)) for level in (i, j))
+            found = graph.block(rows, columns)
+        else:
+            found = structure.block(int(i), int(j))
+        for level, size in zip((i, j), found.shape, strict=True):
+            if not size:
+                raise InputError(f"the chain reaches no state with {name} = {level}", "choose another block")
+        return found
+
+    def _around_levels(self, i: int, j: int) -> Graph:
+        """A window that holds every state of both levels, although a path to one might lead far above it."""
+        lattice = self.lattice
+        graph = explore(lattice, self._tops([max(i, j, self._floors[0])] * len(lattice.symbols), 32))
+        seen = graph.states[np.isin(graph.states[:, 0], (i, j))].tolist()
+        if len(seen) < len({i, j}) * volume(lattice, self._tops(lattice.lows, 0)):
+            from symq.models.chain.envelope import holds_no_more
+
+            if not holds_no_more(lattice, {i, j}, seen):
+                warn("the block leaves out states that were not reached from nearby levels, and may be from others")
+        return graph
+
+    @measure()
+    def balances(self, formula: StateFormula) -> Finding:
+        """The claim that the formula satisfies the global balance equation of every state."""
+        from symq.models.chain.arithmetic import UnsupportedError
+        from symq.models.chain.balance import BalanceProver
+        from symq.models.chain.statewise import check_every_state, try_first_states
+
+        graph = None
+        with suppress(NoClosedFormError):  # a range or a guard holds a symbol
+            graph = self.first_states(8 if self.lattice.unbounded else _FEW_STATES)
+            if graph.is_closed:
+                return check_every_state(graph, formula)
+        try:
+            finding = BalanceProver(self.lattice, formula).prove()
+            if finding.verdict in (Verdict.PROVED, Verdict.REFUTED) or graph is None or self.lattice.unbounded:
+                return finding
+        except UnsupportedError as obstacle:
+            if graph is None:
+                raise NoClosedFormError(str(obstacle)) from None
+            if not isinstance(self.structure, Graph):
+                return try_first_states(self.lattice, formula, str(obstacle))
+        assert isinstance(self.structure, Graph)
+        return check_every_state(self.structure, formula)

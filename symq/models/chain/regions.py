@@ -1,0 +1,183 @@
+"""The part of the lattice around one point in which every guard and every branch goes the same way."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import sympy
+import z3
+
+from symq.formula.evaluate import relation
+from symq.formula.matrices import Entry
+from symq.models.chain.arithmetic import Arithmetic, Term, UnsupportedError, holds
+from symq.models.chain.envelope import linear_form
+from symq.models.chain.tails import STEP
+from symq.numerics.balls import SIGNS, kleene
+
+_WIDEST_STRIP = 2_000
+_LONGEST_PRODUCT = 5_000
+_INDEX = sympy.Dummy("k", integer=True)
+
+
+class Region:
+    """Each answer is that at the point `model`, and narrows the region to where the answer is the same."""
+
+    def __init__(self, arithmetic: Arithmetic, model: Any, forms: list[sympy.Expr]) -> None:
+        self.arithmetic, self.model = arithmetic, model
+        self.limits: list[Term] = [arithmetic(sympy.true)]
+        self.forms = dict.fromkeys([*(x for x in arithmetic.symbols if x.is_integer), *forms])
+        """Linear forms that the region may confine."""
+        self.values: dict[sympy.Symbol, sympy.Expr] = {}
+        """The variables that it fixes, as numbers or in terms of the others."""
+        self._answers: dict[Any, bool] = {}
+
+    def keeps(self, condition: Term) -> bool:
+        answer = holds(self.model, condition)
+        self.limits.append(condition if answer else z3.Not(condition))
+        return answer
+
+    def decide(self, condition: Any) -> bool:
+        return bool(kleene(condition, self._compare))
+
+    def _compare(self, comparison: Any) -> bool:
+        if comparison not in self._answers:
+            difference, operator = comparison.lhs - comparison.rhs, comparison.rel_op
+            if found := linear_form(difference):
+                self.forms[found[0]] = None
+            if operator in ("==", "!="):  # the two sides of an equation are two regions
+                term = self.arithmetic(difference)
+                sign = -1 if self.keeps(term < 0) else int(self.keeps(term > 0))
+                self._answers[comparison] = sign in SIGNS[operator]
+            else:
+                self._answers[comparison] = self.keeps(self.arithmetic(comparison))
+        return self._answers[comparison]
+
+    def _fixed(self, formula: sympy.Expr) -> sympy.Expr:
+        value = self.arithmetic.value(self.model, formula)
+        self.decide(relation("==", formula, value))
+        return value
+
+    def smooth(self, formula: sympy.Expr) -> sympy.Expr:
+        """Equal to the formula in the region, and without its branches."""
+        if formula.is_Atom or not formula.has(*self.arithmetic.symbols):
+            return formula
+        if isinstance(formula, sympy.Piecewise):
+            return next((self.smooth(value) for value, condition in formula.args if self.decide(condition)), sympy.nan)
+        if isinstance(formula, Entry):
+            try:
+                return self.smooth(Entry(formula.args[0], *map(self._fixed, formula.args[1:])))
+            except ValueError:
+                return sympy.nan
+        if not isinstance(formula, sympy.Add | sympy.Mul | sympy.Pow | sympy.Function | sympy.Min | sympy.Max):
+            return formula
+        parts = [self.smooth(part) for part in formula.args]
+        if sympy.nan in parts:
+            return sympy.nan
+        if isinstance(formula, sympy.Min | sympy.Max | sympy.Abs) and all(map(self.arithmetic.knows, parts)):
+            parts = [parts[0], -parts[0]] if isinstance(formula, sympy.Abs) else parts
+            operator = "<=" if isinstance(formula, sympy.Min) else ">="
+            return next(x for x in parts if all(self.decide(relation(operator, x, y)) for y in parts if y != x))
+        rebuilt = formula.func(*parts)
+        if isinstance(rebuilt, sympy.Mod) and self.arithmetic.knows(rebuilt):
+            return self._fixed(rebuilt)
+        if isinstance(rebuilt, sympy.floor | sympy.ceiling) and rebuilt.args[0].as_numer_denom()[1].is_Integer:
+            whole = rebuilt.args[0].as_numer_denom()[0].is_integer and self.arithmetic.knows(rebuilt)
+            return rebuilt.args[0] + self._fixed(rebuilt - rebuilt.args[0]) if whole else rebuilt
+        return rebuilt
+
+    def implies(self, condition: Any) -> bool:
+        known = self.arithmetic.knows(condition)
+        return known and self.arithmetic.model(*self.limits, z3.Not(self.arithmetic(condition))) is None
+
+    def find_equalities(self) -> None:
+        for form in self.forms:
+            if (rest := form.xreplace(self.values)).free_symbols:
+                value = self.arithmetic.value(self.model, form)
+                if self.implies(relation("==", form, value)):
+                    # The last variable goes, and a state variable before a parameter.
+                    present = [symbol for symbol in self.arithmetic.symbols if rest.has(symbol)]
+                    symbol = max(present, key=lambda x: (x not in self.arithmetic.parameters, present.index(x)))
+                    solved = sympy.expand(symbol + (value - rest) / rest.coeff(symbol))
+                    self.values = {x: sympy.expand(y.xreplace({symbol: solved})) for x, y in self.values.items()}
+                    self.values[symbol] = solved
+
+    def slice(self) -> bool:
+        """Fix the form that takes the fewest values in the region; False if each takes many."""
+        for width in (2, 16, 128, _WIDEST_STRIP):
+            for form in self.forms:
+                offset = form - self.arithmetic.value(self.model, form)
+                if form.xreplace(self.values).free_symbols and self.implies(
+                    relation("<=", abs(offset), sympy.S(width))
+                ):
+                    self._fixed(form)
+                    return True
+        return False
+
+
+def aligned(formulas: list[sympy.Expr]) -> list[sympy.Expr]:
+    """With factors and terms taken off products and sums, until those that differ only in their ends are the same."""
+    families = defaultdict(list)
+    for part in sympy.Tuple(*formulas).atoms(sympy.Product, sympy.Sum):
+        (index, low, high), *more = part.limits
+        offset, rest = high.as_coeff_Add()
+        if not more and offset.is_Integer and rest != 0 and high.is_finite:
+            families[part.func, part.function.xreplace({index: _INDEX}), low, rest].append((int(offset), part))
+    changes = {}
+    for (kind, function, low, rest), members in families.items():
+        least, join = min(offset for offset, _ in members), sympy.Mul if kind is sympy.Product else sympy.Add
+        for offset, part in members:
+            taken = (function.xreplace({_INDEX: rest + step}) for step in range(least + 1, offset + 1))
+            changes[part] = join(kind(function, (_INDEX, low, rest + least)), *taken)
+    return [formula.xreplace(changes) for formula in formulas]
+
+
+def written_out(formula: sympy.Expr) -> sympy.Expr:
+    """With the products and sums between two numbers multiplied and added out."""
+
+    def expand(part: Any) -> sympy.Expr:
+        *inner, (index, low, high) = part.limits
+        if not (low.is_Integer and high.is_Integer):
+            return part
+        if high - low > _LONGEST_PRODUCT:
+            raise UnsupportedError("a product or a sum in the formula is too long")
+        function = part.func(part.function, *inner) if inner else part.function
+        terms = (written_out(function.xreplace({index: sympy.Integer(k)})) for k in range(low, high + 1))
+        return (sympy.Mul if isinstance(part, sympy.Product) else sympy.Add)(*terms)
+
+    return formula.replace(lambda part: isinstance(part, sympy.Product | sympy.Sum), expand)
+
+
+def needs(formula: sympy.Expr) -> Iterator[Any]:
+    """Conditions under which the formula is defined and SymPy's rules for it hold, for every `STEP`."""
+    zero = sympy.S.Zero
+    if formula in (sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
+        yield sympy.false
+    elif isinstance(formula, sympy.Product | sympy.Sum):
+        (index, low, high), *more = formula.limits
+        yield sympy.false if more else relation(">=", high, low - 1) if high.is_finite else sympy.false
+        yield from needs(formula.function.xreplace({index: low + STEP}))
+    elif isinstance(formula, sympy.Expr):
+        for part in formula.args:
+            yield from needs(part)
+        if formula.is_Pow and not formula.exp.is_Rational:  # so that powers may be shifted
+            yield from _nonzero(formula.base)
+        elif (formula.is_Pow and formula.exp < 0) or isinstance(formula, sympy.log):
+            yield from _nonzero(formula.args[0])
+        elif isinstance(formula, sympy.factorial | sympy.gamma):
+            yield relation(">", formula.args[0] + int(isinstance(formula, sympy.factorial)), zero)
+        elif isinstance(formula, sympy.binomial):
+            top, bottom = formula.args
+            yield from (relation(">", part + 1, zero) for part in (top, bottom, top - bottom))
+
+
+def _nonzero(formula: sympy.Expr) -> Iterator[Any]:
+    if formula.is_Mul or formula.is_Pow:
+        for part in formula.args if formula.is_Mul else [formula.base]:
+            yield from _nonzero(part)
+    elif isinstance(formula, sympy.Product):
+        index, low, _ = formula.limits[0]
+        yield from _nonzero(formula.function.xreplace({index: low + STEP}))
+    elif not formula.is_positive and not isinstance(
+        formula, sympy.factorial | sympy.gamma | sympy.exp | sympy.binomial
+    ):
+        yield relation("!=", formula, sympy.S.Zero)

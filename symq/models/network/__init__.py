@@ -1,0 +1,5 @@
+"""An open network of single servers whose waiting customers lose patience."""
+
+from symq.models.network.model import Network
+
+__all__ = ["Network"]
