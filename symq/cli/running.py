@@ -22,7 +22,9 @@ Customers = Annotated[
 ]
 WarmUp = Annotated[
     int | None,
-    typer.Option("--warm-up", metavar="N", parser=_count, help="How many more to discard; by default a quarter."),
+    typer.Option(
+        "--warm-up", metavar="N", parser=_count, help="How many more to discard; by default at least a quarter."
+    ),
 ]
 Seed = Annotated[int, typer.Option("--seed", metavar="S", help="The same seed gives the same estimates.")]
 Jobs = Annotated[int, typer.Option("--jobs", metavar="N", help="Local cores to use; -1 is all.")]

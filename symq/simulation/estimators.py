@@ -5,6 +5,7 @@ returns None, is no property of a path (an approximation, a matrix, a count of s
 """
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +16,7 @@ from sympy import Expr
 from symq.algebra.linear import stationary_vector
 from symq.core.errors import InputError
 from symq.models.priority.reading import Repeated
-from symq.processes.laws import Deterministic, Phased
+from symq.processes.laws import Deterministic, Law, Phased
 from symq.simulation import station as s
 from symq.simulation.cycles import HIGHEST_ORDER, Cycles
 from symq.simulation.jumps import ChainMachine, NetworkMachine
@@ -26,6 +27,7 @@ from symq.simulation.walks import WalkBuilder
 
 MOST_TALLIES = 5_000
 _HIGHEST_CUMULANT = 6
+_LONGEST_SETTLING = 1_000_000
 
 
 class Tally(sympy.Dummy):
@@ -37,6 +39,15 @@ class Tally(sympy.Dummy):
     timed: bool
 
 
+def _settling(rate: Expr, services: Sequence[Law]) -> int:
+    """The arrivals in ten mean residual service times: until then, a station that starts empty lacks long services."""
+    spans = [0.0]
+    for law in services:
+        first, second = (math.nan if (moment := law.moment(k)) is None else to_float(moment) for k in (1, 2))
+        spans += [span for span in (first, second / (2 * first) if first else 0) if math.isfinite(span)]
+    return int(min(10 * to_float(rate) * max(spans), _LONGEST_SETTLING))
+
+
 class Estimators:
     def __init__(self, model: Any) -> None:
         self.model = model
@@ -45,6 +56,10 @@ class Estimators:
 
     def estimate(self, name: str, arguments: tuple[Any, ...]) -> Expr | None:
         return getattr(self, name)(*arguments) if hasattr(self, name) else None
+
+    def default_measures(self) -> Sequence[str]:
+        """The model's usual ones that a path can show."""
+        return [formula for formula in self.model.default_measures() if hasattr(self, formula.partition("(")[0])]
 
     def tally(self, machine: Machine, *reading: Any, timed: bool = True) -> Tally:
         if (machine, reading) not in self._tallies:
@@ -123,6 +138,7 @@ class MapPh1Estimators(_QueueEstimators):
         super().__init__(model)
         builder = WalkBuilder()
         self.station = Station(builder, builder.flow(model.arrivals), [Phased(model.service)], servers=1)
+        self.station.settling = _settling(model.arrivals.rate, [Phased(model.service)])
 
     def load(self) -> Expr:
         return self._rate(s.SERVING)
@@ -146,6 +162,10 @@ class MapGiInfEstimators(_StationEstimators):
         super().__init__(model)
         builder = WalkBuilder()
         self.station = Station(builder, builder.flow(model.arrivals, to_float(model.scale)), [model.service])
+        self.station.settling = _settling(model.scale * model.arrivals.rate, [model.service])
+
+    def default_measures(self) -> Sequence[str]:
+        return ["arrival_rate", "mean_in_system", "var_in_system"]
 
     def cumulant(self, m: int) -> Expr | None:
         return self.cumulant_of(self.station, m)
@@ -160,6 +180,7 @@ class PriorityEstimators(_QueueEstimators):
         width = max(map(len, lists))
         join = np.array([np.pad([to_float(chance) for chance in own], (0, width - len(own)), "edge") for own in lists])
         self.station = Station(builder, builder.flow(model.arrivals), model.services, self.servers, buffer, join)
+        self.station.settling = _settling(model.arrivals.rate, model.services)
 
     def loss_probability(self, k: int | None = None) -> Expr:
         return (self._total(s.BALKED, k) + self._total(s.REFUSED, k)) / self._total(s.ARRIVED, k)
@@ -211,6 +232,7 @@ class SemiMarkovEstimators(Estimators):
         if t not in self._windows:
             builder, start, _ = self._flow()
             self._windows[t] = Station(builder, start, [Deterministic(t)])
+            self._windows[t].settling = _settling(self.model.kernel.rate, [Deterministic(t)])
         return self._windows[t]
 
     @cached_property

@@ -46,8 +46,8 @@ def simulate(
 ) -> Solution:
     """Estimate the formulas, by default the model's usual measures, with 99% confidence intervals.
 
-    `customers` are counted over all replications, after `warm_up` more that are discarded (a quarter as many by
-    default). The results depend on `seed`, but not on `jobs` (local cores) or `scheduler` (a Dask address).
+    `customers` are counted over all replications, after `warm_up` more that are discarded (by default at least a
+    quarter as many). The results depend on `seed`, but not on `jobs` (local cores) or `scheduler` (a Dask address).
     A formula with nothing to simulate, such as `states`, is solved and keeps its own status.
     """
     check_jobs(jobs, scheduler)
@@ -73,11 +73,8 @@ class Experiment:
         self._scope = scope_with(study, self._estimators.estimate)
         self._asked: list[tuple[str, s.Node, Any]] = []
 
-    def default_measures(self) -> list[str]:
-        """The model's usual ones that a path can show."""
-        return [
-            formula for formula in self.model.default_measures() if hasattr(self._estimators, formula.partition("(")[0])
-        ]
+    def default_measures(self) -> Sequence[str]:
+        return self._estimators.default_measures()
 
     def ask(self, formula: str, indices: dict[str, sympy.Expr] | None = None) -> bool:
         """Whether it has anything to simulate. `indices` gives values to names that only the formula uses."""
@@ -95,7 +92,8 @@ class Experiment:
     def results(self, run: Run, jobs: int = 1, scheduler: str | None = None) -> list[Result]:
         tallies = list(dict.fromkeys(tally for _, _, value in self._asked for tally in _tallies_of(value)))
         batch = -(-run.customers // (REPLICATIONS * BATCHES))
-        warm_up = 2 * batch if run.warm_up is None else -(-run.warm_up // REPLICATIONS)
+        usual = max([2 * batch, *(tally.machine.settling for tally in tallies)])
+        warm_up = usual if run.warm_up is None else -(-run.warm_up // REPLICATIONS)
         sums = _replications(tallies, run.seed, warm_up, batch, jobs, scheduler)
         results = []
         for formula, node, value in self._asked:

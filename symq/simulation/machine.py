@@ -24,6 +24,8 @@ class Machine:
     watched: Assembler
     """Formulas in the state, whose integrals over time are kept."""
     integrals: np.ndarray
+    settling = 0
+    """The customers that a replication is known to need before its start is forgotten."""
 
     def start(self, rng: np.random.Generator) -> None:
         self.rng, self.watch = rng, self.watched.program()

@@ -162,7 +162,7 @@ def run(program: Program) -> None:
             result = x * y
         elif operation == SELECT:
             result = y if x else slots[code[line, 4]]
-        elif operation == LESS or operation == EQUAL:
+        elif operation in (LESS, EQUAL):
             same = x == y or abs(x - y) <= _SLACK * min(abs(x), abs(y))
             result = 1.0 if (same if operation == EQUAL else x < y and not same) else 0.0
         elif operation == MIN:

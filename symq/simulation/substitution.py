@@ -4,12 +4,24 @@ import copy
 from collections.abc import Callable
 from typing import Any
 
+from symq.core.errors import InputError
 from symq.formula import syntax as s
 from symq.formula.scope import Macro, Scope, Value
 from symq.models.study import Study
 
 Substitute = Callable[[str, tuple[Any, ...]], Value | None]
 """Takes a measure's name and arguments. None leaves the measure to the model."""
+
+_COUNTS = ("i", "j", "k", "m", "n")
+
+
+def _as_count(parameter: str, argument: Any) -> Any:
+    """A model may take a count as a SymPy value, so that it can stay a symbol."""
+    if parameter not in _COUNTS or isinstance(argument, int):
+        return argument
+    if not argument.is_Integer or argument < 0:
+        raise InputError(f"{parameter} must be a whole number, 0 or more", "give it a number of that kind")
+    return int(argument)
 
 
 def scope_with(study: Study, substitute: Substitute) -> Scope:
@@ -20,7 +32,10 @@ def scope_with(study: Study, substitute: Substitute) -> Scope:
 
     def replaced(name: str, own: Macro) -> Macro:
         def apply(scope: Scope, nodes: tuple[s.Node, ...]) -> Value:
-            value = substitute(name, model.read_arguments(model.measures()[name], nodes, scope))
+            declared = model.measures()[name]
+            arguments = model.read_arguments(declared, nodes, scope)
+            names = (parameter.name for parameter in declared.parameters)
+            value = substitute(name, tuple(map(_as_count, names, arguments)))
             return own.apply(scope, nodes) if value is None else value
 
         return Macro(apply, own.kind)

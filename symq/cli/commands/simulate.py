@@ -2,9 +2,12 @@ from dataclasses import replace
 
 from symq.cli import options as o
 from symq.cli import running as r
+from symq.cli.model_help import ListsMeasures
 from symq.cli.session import deliver, output_options, session, tell
 from symq.core.budget import MEASURE_SECONDS
 from symq.simulation.settings import CUSTOMERS, SEED
+
+SETTINGS = {"cls": ListsMeasures}
 
 
 def command(

@@ -1,0 +1,1 @@
+"""Formulas over a grid of parameters: in parallel, and resumable."""
