@@ -1,6 +1,7 @@
 """What is known of the symbols, and what follows from it."""
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from itertools import islice
 from typing import Any
 
@@ -48,6 +49,27 @@ class Facts:
             self._decided[condition] = answer
         return answer
 
+    def is_evident(self, condition: Any) -> bool:
+        """A quick part of `implies`: by cancelling, and by the signs of coefficients."""
+        return kleene(condition, _evident) is True
+
+    def oriented(self, value: Any) -> Any:
+        """The same product, with each difference turned so that it is positive at a typical admissible point."""
+        if isinstance(value, sympy.MatrixBase):
+            return value.applyfunc(self.oriented)
+        factors = [factor.as_base_exp() for factor in sympy.Mul.make_args(value)]
+        point = next(self.points(symbols_of(value), 100), None) if value.is_Mul and self.conditions else None
+        if point is None:
+            return value
+        turned = []
+        for base, power in factors:
+            turns = base.is_Add and len(base.args) < 50 and power.is_Integer
+            if turns and holds_at(relation("<", sympy.re(base), sympy.S.Zero), point):
+                turned += [sympy.S.NegativeOne**power, (-base) ** power]
+            else:
+                turned.append(base**power)
+        return sympy.Mul(*turned)
+
     def implies(self, condition: Any) -> bool:
         return self.decide(condition) is True
 
@@ -90,7 +112,13 @@ class Facts:
         every = sorted({*symbols, *symbols_of(sympy.Tuple(*self.conditions))}, key=lambda symbol: symbol.name)
         solved = _solved_equations(self.conditions, every)
         free = [symbol for symbol in every if symbol not in solved]
-        for point in islice(candidate_points(free), tries if free else 1):
+        parts = [part for known in self.conditions for part in sympy.And.make_args(known)]
+        bounds = {symbol: [part for part in parts if symbols_of(part) == {symbol}] for symbol in free}
+
+        def fits(symbol: sympy.Symbol, value: sympy.Expr) -> bool:
+            return all(_fits(bound, symbol, value) for bound in bounds[symbol])
+
+        for point in islice(candidate_points(free, fits), tries if free else 1):
             for symbol, value in reversed(solved.items()):
                 point[symbol] = value.xreplace(point)
             if self.admits(point):
@@ -124,7 +152,14 @@ def holds_at(condition: Any, point: Point, trust: Status = Status.CERTIFIED) -> 
         return None
 
 
+@lru_cache(maxsize=4096)
+def _fits(bound: Any, symbol: sympy.Symbol, value: sympy.Expr) -> bool:
+    return bool(holds_at(bound, {symbol: value}))
+
+
 def in_domain(symbol: sympy.Symbol, value: sympy.Expr) -> bool:
+    if value.is_Rational and value.p > 0:
+        return value.q == 1 or not symbol.is_integer
     if value.has(sympy.zoo, sympy.nan, sympy.I) or (symbol.is_integer and not value.is_integer):
         return False
     operator = ">" if symbol.is_positive else ">=" if symbol.is_nonnegative else None

@@ -64,6 +64,8 @@ def at_point(value: Any, point: dict[sympy.Symbol, sympy.Expr]) -> Any:
     if getattr(value, "is_Relational", False):
         left, right = at_point(value.lhs, point), at_point(value.rhs, point)
         return value.func(left, right, evaluate=bool(left.is_Rational and right.is_Rational))
+    if getattr(value, "is_Atom", False):
+        return point.get(value, value)
     growing = [x for x in value.atoms(sympy.Pow, sympy.factorial, sympy.gamma) if not x.args[-1].is_Rational]
     for part in sorted(growing, key=sympy.count_ops):
         if not part.is_Pow:

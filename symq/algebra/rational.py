@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import sympy
-from flint import fmpz_mpoly, fmpz_mpoly_ctx
+from flint import fmpq_mpoly, fmpq_mpoly_ctx, fmpz_mpoly, fmpz_mpoly_ctx
 
 from symq.core.errors import InputError
 
@@ -32,6 +32,16 @@ def _times(a: fmpz_mpoly, b: fmpz_mpoly) -> fmpz_mpoly:
         if box > 25 * _MOST_TERMS or len(a) * len(b) > 2000 * _MOST_TERMS:
             raise TooLargeError
     return a * b
+
+
+def factorised(polynomial: fmpz_mpoly) -> tuple[int, list[tuple[fmpz_mpoly, int]]]:
+    """The content and the irreducible factors. python-flint 0.9 overflows when it sorts those of an integer
+    polynomial with large coefficients, but not those of a rational one."""
+    context = polynomial.context()
+    content, parts = fmpq_mpoly(polynomial, fmpq_mpoly_ctx.get(context.names(), context.ordering())).factor()
+    whole = [(context.from_dict({powers: c.p for powers, c in part.terms()}), int(power)) for part, power in parts]
+    assert content.q == 1 and all(c.q == 1 for part, _ in parts for c in part.coeffs())
+    return int(content.p), whole
 
 
 class Ratio:
@@ -194,7 +204,7 @@ class RationalField:
         """The constant and the factors with their powers; long polynomials stay whole."""
         constant, factors = sympy.S.One, []
         for side, direction in ((ratio.above, 1), (ratio.below, -1)):
-            content, parts = side.factor() if len(side) <= _MOST_TERMS_TO_FACTOR else (1, [(side, 1)])
+            content, parts = factorised(side) if len(side) <= _MOST_TERMS_TO_FACTOR else (1, [(side, 1)])
             constant *= sympy.Integer(int(content)) ** direction
             factors += [(self.expanded(part), direction * int(power)) for part, power in parts]
         return constant, factors

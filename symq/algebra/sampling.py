@@ -2,7 +2,7 @@
 
 import itertools
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import sympy
 from sympy import Rational
@@ -12,6 +12,7 @@ _SIMPLE = [
     Rational(p, q) for p, q in ((1, 1), (2, 1), (1, 2), (3, 1), (1, 3), (5, 1), (1, 4), (10, 1), (3, 4), (1, 10))
 ]
 _SIMPLE_POINTS = 150
+_REDRAWS = 40
 
 
 def _simple_values(symbol: sympy.Symbol) -> list[Rational]:
@@ -32,14 +33,25 @@ def _random_value(symbol: sympy.Symbol, generator: random.Random, spread: int) -
     return -value if not symbol.is_nonnegative and generator.random() < 0.5 else value
 
 
-def candidate_points(symbols: Sequence[sympy.Symbol], seed: int = 0) -> Iterator[Point]:
-    """Endless, seeded, and within each symbol's own domain. Simple and random points alternate after a while."""
-    generator = random.Random(seed)
-    pools = [_simple_values(symbol) for symbol in symbols]
-    depth = max(2, int(4000 ** (1 / max(len(symbols), 1)))) if len(symbols) <= 12 else 1
+def candidate_points(
+    symbols: Sequence[sympy.Symbol], fits: Callable[[sympy.Symbol, Rational], bool]
+) -> Iterator[Point]:
+    """Endless and seeded. Simple and random points alternate after a while.
+
+    Each value lies in its symbol's domain, and is drawn again until it `fits`: with many bounded symbols,
+    hardly any whole point would fit by chance.
+    """
+    generator = random.Random(0)
+
+    def drawn(symbol: sympy.Symbol, spread: int) -> Rational:
+        tries = (_random_value(symbol, generator, (spread + count // 8) % 4) for count in range(_REDRAWS))
+        return next((value for value in tries if fits(symbol, value)), sympy.S.One)
+
+    pools = [[x for x in _simple_values(symbol) if fits(symbol, x)] or [drawn(symbol, 0)] for symbol in symbols]
+    depth = max(2, int(1000 ** (1 / max(len(symbols), 1)))) if len(symbols) <= 10 else 1
     ranks = sorted(itertools.product(*(range(min(depth, len(pool))) for pool in pools)), key=sum)
     for count in itertools.count():
         if count < min(len(ranks), _SIMPLE_POINTS):
             yield {symbol: pool[rank] for symbol, pool, rank in zip(symbols, pools, ranks[count], strict=True)}
-        if count >= min(len(ranks), 12):
-            yield {symbol: _random_value(symbol, generator, count % 4) for symbol in symbols}
+        if count >= min(len(ranks), 6):
+            yield {symbol: drawn(symbol, count) for symbol in symbols}

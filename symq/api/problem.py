@@ -29,9 +29,7 @@ class Problem:
     def at(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> "Problem":
         """The same problem with symbols, parameters or top-level keys set, as by --set."""
         settings = {str(name): value for name, value in {**(values or {}), **named}.items()}
-        return Problem(
-            Document(self._document.path, {**self._study.values, **settings}, self._study.data), self._description
-        )
+        return Problem(self._document.at(settings), self._description)
 
     def solve(self, formula: str, digits: int = 15, *, time_budget: float = MEASURE_SECONDS) -> result.Result:
         """One measure, or a formula in measures."""

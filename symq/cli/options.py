@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from symq.cli.model_help import complete_measure
 from symq.core.errors import InputError, excerpt
 
 FORMAT_NAMES = ("text", "json", "csv", "latex", "html")
@@ -12,7 +13,13 @@ FORMAT_NAMES = ("text", "json", "csv", "latex", "html")
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A model file, in TOML.", show_default=False)]
 Measures = Annotated[
     list[str] | None,
-    typer.Option("-m", "--measure", metavar="FORMULA", help="A measure, or a formula in measures. May be repeated."),
+    typer.Option(
+        "-m",
+        "--measure",
+        metavar="FORMULA",
+        help="A measure, or a formula in measures. May be repeated.",
+        autocompletion=complete_measure,
+    ),
 ]
 Digits = Annotated[int, typer.Option("--digits", metavar="N", help="Significant digits.")]
 Settings = Annotated[

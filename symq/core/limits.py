@@ -13,3 +13,4 @@ DIGITS = 100_000
 MATRIX_ENTRIES = 4_000_000
 PHASES = 2_000
 """The order of a MAP, a PH law, or a repeating block."""
+LEVEL = 10**18

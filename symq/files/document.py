@@ -1,5 +1,6 @@
 """A file on disk as a study, with refusals and warnings that name their line."""
 
+import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -19,14 +20,26 @@ class Document:
     def __init__(
         self, path: Path | None, values: Mapping[str, Any] | None = None, data: Mapping[str, Any] | None = None
     ) -> None:
-        self.path, self._text, self._set = path, "", set(values or ())
+        self.path, self._text, self.values = path, "", dict(values or {})
         self.warnings: list[str] = []
         """Each warning so far, once."""
         with self.placing():
-            if path is not None:
+            if path is not None and data is None:
                 self._text = read_text(path)
                 data = self._parse()
-            self.study = Study(data or {}, values, path.parent if path else Path())
+        self.data, self.folder = data or {}, path.parent if path else Path()
+
+    @cached_property
+    def study(self) -> Study:
+        """Made on first use: a sweep has no need of the file's own values, which may be unstable."""
+        with self.placing():
+            return Study(self.data, self.values, self.folder)
+
+    def at(self, values: Mapping[str, Any]) -> "Document":
+        """With more values set. The file is not read again."""
+        other = Document(self.path, {**self.values, **values}, self.data)
+        other._text = self._text
+        return other
 
     def _parse(self) -> dict[str, Any]:
         try:
@@ -42,7 +55,7 @@ class Document:
     def place(self, key: Key) -> str:
         if key and str(key[0]).startswith("-"):  # an option of the command
             return " ".join(map(str, key[:2]))
-        if key and key[0] in self._set:
+        if key and key[0] in self.values:
             return f"--set {key[0]}" if key[0] != "method" else "--method"
         if self.path is None:
             return spell_key(key)
@@ -72,11 +85,22 @@ class Document:
         text = f"{place}: {record.message.text}" if place else record.message.text
         if text not in self.warnings:
             self.warnings.append(text)
-            warnings.warn(SymqWarning(text, placed=True), stacklevel=5)
+            warnings.warn(SymqWarning(text, placed=True), stacklevel=_depth_of_caller())
+
+
+def _depth_of_caller() -> int:
+    """So that Python names the user's line, not one of symq's."""
+    frame, depth = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("symq", "contextlib"):
+        frame, depth = frame.f_back, depth + 1
+    return depth
 
 
 def load(path: Path, values: Mapping[str, Any] | None = None) -> Document:
-    return Document(path, values)
+    """A document that has been validated."""
+    document = Document(path, values)
+    _ = document.study
+    return document
 
 
 def files_below(paths: Iterable[Path]) -> list[Path]:

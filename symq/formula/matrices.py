@@ -50,10 +50,9 @@ def check_size(rows: int, columns: int) -> None:
 
 
 def from_entries(rows: int, columns: int, entries: dict[tuple[int, int], Any]) -> ImmutableMatrix:
-    """A matrix from its nonzero entries, at a cost that does not grow with the zeros."""
+    """A matrix from its nonzero entries, many times faster than from a full list."""
     check_size(rows, columns)
-    nonzero = {place: entry for place, entry in entries.items() if entry != 0}
-    return ImmutableMatrix(sympy.ImmutableSparseMatrix(rows, columns, nonzero))
+    return ImmutableMatrix.from_dok(rows, columns, entries)
 
 
 def identity(order: int) -> ImmutableMatrix:

@@ -87,8 +87,9 @@ class Study:
             key: latex for name, own in measures if name not in scope.names for key, latex in own.notation.items()
         }
         overridden = {key: latex for key, latex in symbols.items() if key.partition("/")[0] not in scope.symbols}
+        usual = {name: "" for name in self.model.names() if name not in scope.names}  # "" is the default look
         names = {**self.model.names(), **self.model.macros(), **scope.names}
-        return replace(scope, names=names, symbols={**overridden, **scope.symbols}, shortcuts=InBalls())
+        return replace(scope, names=names, symbols={**usual, **overridden, **scope.symbols}, shortcuts=InBalls())
 
     def at(self, values: Mapping[str, Any]) -> "Study":
         """The same study with more values set, validated afresh."""
@@ -154,6 +155,7 @@ class Study:
             with time_limit():
                 value, provisos = self.evaluate(node, scope)
                 value = self._simplified(node, scope, value)
+                value = value if is_condition(value) else self.facts.oriented(value)
         except NoClosedFormError as lack:
             if lack.notation:
                 shown["_notation"] = scope.notation.extended(lack.notation.kinds, lack.notation.symbols)

@@ -77,6 +77,8 @@ class Workspace:
                 return self._product((node,), local)
             case s.Call("inv" | "transpose" | "exp" as function, (argument,)):
                 return getattr(self.evaluate(argument, local), function)()
+            case s.Call("kron" | "kronsum" as function, (left, right)):
+                return getattr(self.evaluate(left, local), function)(self.evaluate(right, local))
         raise TypeError(f"not a matrix formula: {node!r}")
 
     def times(self, left: Matrix | None, right: Matrix) -> Matrix:

@@ -7,6 +7,7 @@ import numpy as np
 import sympy
 
 from symq.numerics.balls import precision, to_ball
+from symq.numerics.quantity import symbols_of
 
 
 class Stack:
@@ -35,6 +36,14 @@ class Stack:
 
     def transpose(self) -> "Stack":
         return Stack(self.array.swapaxes(1, 2))
+
+    def kron(self, other: "Stack") -> "Stack":
+        product = self.array[:, :, None, :, None] * other.array[:, None, :, None, :]
+        return Stack(product.reshape(-1, self.nrows() * other.nrows(), self.ncols() * other.ncols()))
+
+    def kronsum(self, other: "Stack") -> "Stack":
+        mine, theirs = (Stack(np.eye(side.nrows())[None]) for side in (self, other))
+        return self.kron(theirs) + mine.kron(other)
 
     def inv(self) -> "Stack":
         """A singular matrix becomes NaN, and spoils no other point."""
@@ -65,7 +74,7 @@ class Doubles:
         if value.is_Rational and abs(value.p.bit_length() - value.q.bit_length()) < 1000:
             return value.p / value.q
         if value not in self._known:
-            if value.free_symbols:
+            if symbols_of(value):
                 letters = {symbol: sympy.Dummy() for symbol in self.points}  # no user's name reaches lambdify
                 function = sympy.lambdify(
                     list(letters.values()),

@@ -22,6 +22,7 @@ from symq.verify.proposition import Proposition
 
 _FIRST_TRIALS, _ALL_TRIALS = 12, 300
 _AGREEING_DIGITS, _FEWEST_AGREEING_DIGITS = 30, 6
+_DECIDED = "It follows from the conditions, by rewriting to one fraction or by a decision procedure for the reals."
 
 
 def decide(claim: Proposition, facts: Facts, provisos: list[Any]) -> Finding:
@@ -98,7 +99,7 @@ def evidence(condition: Any) -> tuple[bool | None, int | None]:
 
 
 def _with_symbols(claim: Proposition, facts: Facts, symbols: set[sympy.Symbol]) -> Finding:
-    """A few trials come first: they find most slips at once, and guard the proof."""
+    """A few trials come before the search for a proof: they find most slips at once, and guard it."""
     points, passed = facts.points(symbols, 3000), 0
     doubt: Finding | None = None
 
@@ -118,22 +119,23 @@ def _with_symbols(claim: Proposition, facts: Facts, symbols: set[sympy.Symbol]) 
             passed += bool(answer)
         return None
 
-    def proof() -> Finding | None:
-        if not facts.implies(claim.condition):
+    def proof(quick: bool = False) -> Finding | None:
+        if not (facts.is_evident if quick else facts.implies)(claim.condition):
             return None
-        lines = [Prose(f"It was first tried at {passed} admissible points.")]
+        method = "Brought over one denominator, the difference of the sides shows it." if quick else _DECIDED
         reason = "by exact algebra, for all admissible values"
-        return Finding(Verdict.PROVED, reason, conditions=listed(facts.conditions), explanation=tuple(lines))
+        return Finding(Verdict.PROVED, reason, conditions=listed(facts.conditions), explanation=(Prose(method),))
 
     def search() -> Finding | None:
         candidate = facts.find_violation(claim.condition)
         return trials(_simplest_near(candidate, facts)) if isinstance(candidate, dict) else None
 
     stages = (
+        (0.1, lambda: proof(quick=True)),
         (0.15, lambda: trials(islice(points, _FIRST_TRIALS))),
-        (0.35, proof),
+        (0.3, proof),
         (0.15, lambda: trials(islice(facts.points(symbols, 3000), passed, _ALL_TRIALS))),
-        (0.25, search),
+        (0.2, search),
     )
     for share, stage in stages:
         try:

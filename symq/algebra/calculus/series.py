@@ -25,7 +25,7 @@ _LONGEST_HEAD = 1000
 def total(term: Expr, k: sympy.Symbol, low: Expr, high: Expr, facts: Facts) -> Expr:
     if low.is_infinite:
         raise NoClosedFormError("symq sums only from a finite start; split the sum")
-    rules = (_piecewise, _standard_series, _telescoping, _termwise, _enclosed)
+    rules = (_polynomial, _piecewise, _standard_series, _telescoping, _termwise, _enclosed)
     failure = "symq could not verify the sum, or that it converges"
     return first_of(*(lambda rule=rule: rule(term, k, low, high, facts) for rule in rules), failure=failure)  # type: ignore[misc]
 
@@ -55,6 +55,18 @@ def _defined(term: Expr, k: sympy.Symbol, facts: Facts) -> None:
     )
     for condition in analytic_where(plain, k):
         need(condition, k, facts)
+
+
+def _polynomial(term: Expr, k: sympy.Symbol, low: Expr, high: Expr, facts: Facts) -> Expr:
+    """Newton's series: the sum of the j-th difference at the start times binomial(count, j + 1)."""
+    term = term.replace(lambda part: isinstance(part, sympy.binomial) and part.args[1].is_Integer, sympy.expand_func)
+    if high.is_infinite or not term.is_polynomial(k):
+        raise NotFoundError
+    value, weight, j = ZERO, high - low + 1, 1
+    while term != 0:
+        value, j = value + weight * term.xreplace({k: low}), j + 1
+        term, weight = tidy(term.xreplace({k: k + 1}) - term), weight * (high - low + 2 - j) / j
+    return tidy(value)
 
 
 def _piecewise(term: Expr, k: sympy.Symbol, low: Expr, high: Expr, facts: Facts) -> Expr:

@@ -1,6 +1,9 @@
 from symq.cli import options as o
+from symq.cli.model_help import ListsMeasures
 from symq.cli.session import deliver, output_options, session, tell
 from symq.core.budget import MEASURE_SECONDS
+
+SETTINGS = {"cls": ListsMeasures}
 
 
 def command(

@@ -46,7 +46,7 @@ def _all_stated(texts: Mapping[str, str]) -> list[Item]:
 
 
 def derivation(model: "MapPh1") -> Derivation:
-    given, blocks = model.inputs, model.blocks.named
+    given, blocks = model.inputs, model.law.blocks.named
     flow = (
         *(_stated(name, value=given[name]) for name in ("D0", "D1")),
         Equation(parse("theta*(D0 + D1) == 0 and theta*e == 1")),

@@ -15,6 +15,9 @@ BLOCKS = {
 HELPERS = {"S1": "kron(I, S)", "r": "kron(e, inv(-S)*e_s)"}
 """Service with the arrival phase frozen, and the mean remaining service time."""
 
+LAYOUT = {"thin": "Q10", "V": "kron(I, beta)", "I1": "kron(I, I_s)", "e0": "e", "e1": "kron(e, e_s)"}
+"""What the engine otherwise reads off the blocks. With these, doubles need only the small matrices."""
+
 WORKLOAD = {"T": "S1 + G0*Q01"}
 """Draw each arrival's work as a climb at unit speed. The workload is then a fluid queue whose first-return
 matrix is G0, so exp(Tx) counts the upcrossings of x, and a sojourn time is the height of a peak (Ramaswami 1999)."""

@@ -112,6 +112,13 @@ class Support:
         return _product([self.level(i)], _closure(self.R))[0]
 
 
+def masked(matrix: ImmutableMatrix, pattern: Pattern | None) -> ImmutableMatrix:
+    """With exact zeros outside the pattern."""
+    if pattern is None:
+        return matrix
+    return from_entries(*matrix.shape, {(i, j): matrix[i, j] for i, row in enumerate(pattern) for j in members(row)})
+
+
 def members(row: int) -> list[int]:
     return [at for at, bit in enumerate(reversed(f"{row:b}")) if bit == "1"]
 

@@ -21,13 +21,13 @@ from symq.formula.evaluate import relation
 from symq.formula.matrices import as_matrix, identity, ones
 from symq.formula.notation import Notation
 from symq.formula.parser import parse
-from symq.models.qbd.blocks import Blocks, Pattern, Support, members
+from symq.models.qbd.blocks import Blocks, Pattern, Support, masked, members
 from symq.models.qbd.closed_form import closed_g, field_for
 from symq.numerics.arithmetic import Balls, Matrix, Workspace
-from symq.numerics.balls import precision, to_ball, widened
+from symq.numerics.balls import to_ball, widened
 from symq.numerics.enclosed_matrices import quantities
 from symq.numerics.logarithmic_reduction import enclose_thin_g
-from symq.numerics.quantity import Status
+from symq.numerics.quantity import Status, status_of, symbols_of
 
 FORMULAS = {
     "U": "Q1 + Q2*G",
@@ -44,6 +44,9 @@ FORMULAS = {
 }
 """p0 solves p₀(Q₀₀ + Q₀₁G₀) = 0 and p₀w = 1 at once, and mₖ is the sum of iᵏpᵢ over the levels from 1."""
 
+THIN_FORMS = {"G": "X*V", "U": "Q1 + Q2*X*V"}
+"""In numbers, G is found as a thin X, since Q0 = thin·V."""
+
 NOTATION = Notation(
     {
         **dict.fromkeys(("Q", "Q00", "Q01", "Q10", "Q0", "Q1", "Q2", "G", "G0", "U", "N", "R", "Z", "I1"), "matrix"),
@@ -54,6 +57,8 @@ NOTATION = Notation(
 )
 _EXACT_STATES, _EXACT_PHASES, _EXACT_LEVELS = 24, 6, 200
 """With numbers for rates, a closed form is sought only up to these sizes."""
+_MANY_PHASES = 40
+"""From here on, Newton's method repays the import of NumPy."""
 
 Compute = Callable[[Workspace], Matrix]
 
@@ -68,7 +73,7 @@ G_EQUATION = Equation(parse("Q0 + Q1*G + Q2*G^2 == 0"), "the least nonnegative s
 class QuasiBirthDeath:
     """`stable` says that the caller has decided stability. `given` and `formulas` add names for `value` to use.
 
-    `method` is "certified", "doubles", or "paper" with its `tolerances` eps_G and eps_F.
+    `method` is "certified", or "paper" with its `tolerances` eps_G and eps_F.
     """
 
     def __init__(
@@ -98,8 +103,7 @@ class QuasiBirthDeath:
             "e1": ones(order),
             **(given or {}),
         }
-        thin_forms = {"G": "X*V", "U": "Q1 + Q2*X*V"}
-        self.formulas = {name: parse(text) for name, text in {**FORMULAS, **thin_forms, **(formulas or {})}.items()}
+        self.formulas = {name: parse(text) for name, text in {**FORMULAS, **THIN_FORMS, **(formulas or {})}.items()}
         self.is_symbolic = any(entry.free_symbols for block in blocks.named.values() for entry in set(block.values()))
         self._exact: dict[Any, Workspace | NoClosedFormError] = {}
         self._workspaces: dict[tuple[str, int], Workspace | None] = {}
@@ -155,7 +159,7 @@ class QuasiBirthDeath:
         depth: int = 0,
     ) -> ImmutableMatrix:
         """A closed form, or quantities. `uses` are the SymPy values that it converts, and `depth` its highest level."""
-        symbolic = self.is_symbolic or any(value.free_symbols for value in uses)
+        symbolic = self.is_symbolic or any(map(symbols_of, uses))
         if symbolic or (self.method == "certified" and depth <= _EXACT_LEVELS and self._is_small()):
             try:
                 return self._closed_form(compute, uses)
@@ -163,21 +167,15 @@ class QuasiBirthDeath:
                 if symbolic:
                     shown = [G_EQUATION, *equations(*FORMULAS)]
                     raise NoClosedFormError(lack.reason, shown, NOTATION) from None
-        return self.enclosed(compute, shape, pattern)
+        return self.enclosed(compute, shape, pattern, uses)
 
-    def enclosed(self, compute: Compute, shape: tuple[int, int], pattern: Pattern | None = None) -> ImmutableMatrix:
+    def enclosed(
+        self, compute: Compute, shape: tuple[int, int], pattern: Pattern | None = None, uses: Sequence[sympy.Expr] = ()
+    ) -> ImmutableMatrix:
         """Quantities, for a chain with numbers for rates."""
-        status = Status.CERTIFIED if self.method == "certified" else Status.ESTIMATED
-        rows = quantities(lambda bits: self._balls(compute, shape, bits), shape, status).tolist()
-        kept = [-1] * len(rows) if pattern is None else pattern
-        return ImmutableMatrix(
-            [[x if kept[i] >> j & 1 else 0 for j, x in enumerate(row)] for i, row in enumerate(rows)]
-        )
-
-    def in_doubles(self, points: Mapping[sympy.Symbol, Any] | None = None) -> Any:
-        from symq.models.qbd.estimates import InDoubles
-
-        return InDoubles(self.given, self.formulas, points)
+        trusted = self.method == "certified" and status_of(sympy.Tuple(*uses)) in (Status.EXACT, Status.CERTIFIED)
+        status = Status.CERTIFIED if trusted else Status.ESTIMATED
+        return masked(quantities(lambda bits: self._balls(compute, shape, bits), shape, status), pattern)
 
     def _is_small(self) -> bool:
         order = self.blocks.local.rows
@@ -214,28 +212,18 @@ class QuasiBirthDeath:
         return value
 
     def _balls(self, compute: Compute, shape: tuple[int, int], bits: int) -> arb_mat:
-        if self.method == "doubles":
-            values, errors = (part[0].ravel().tolist() for part in self._doubles.estimate(compute))
-            with precision(64):
-                return arb_mat(
-                    *shape, [widened(arb(value), error) for value, error in zip(values, errors, strict=True)]
-                )
         certified = compute(self._workspace("certified", bits))
         if self.method == "certified":
             return certified
         pairs = zip(compute(self._workspace("paper", bits)).entries(), certified.entries(), strict=True)
         return arb_mat(*shape, [widened(found.mid(), (found.mid() - truth).abs_upper()) for found, truth in pairs])
 
-    @cached_property
-    def _doubles(self) -> Any:
-        return self.in_doubles()
-
     def _workspace(self, method: str, bits: int) -> Workspace:
         if (method, bits) not in self._workspaces:
             w = Workspace(Balls(), self.given, self.formulas)
             try:
                 if method == "certified":
-                    w.known["X"] = enclose_thin_g(w["thin"], w["V"], w["Q1"], w["Q2"], ctx.prec - 8)
+                    w.known["X"] = _enclose_x([w[name] for name in ("thin", "V", "Q1", "Q2")], ctx.prec - 8)
                 else:
                     from symq.models.qbd.iteration import iterate
 
@@ -246,6 +234,16 @@ class QuasiBirthDeath:
         if (found := self._workspaces[method, bits]) is None:
             raise ZeroDivisionError
         return found
+
+
+def _enclose_x(blocks: list[arb_mat], bits: int) -> arb_mat:
+    down, V, local, up = blocks
+    if local.nrows() >= _MANY_PHASES:
+        from symq.numerics.newton_enclosure import enclose_by_newton
+
+        if (found := enclose_by_newton(down, V, local, up, bits)) is not None:
+            return found
+    return enclose_thin_g(down, V, local, up, bits)
 
 
 def level_row(w: Workspace, i: int) -> Matrix:

@@ -14,7 +14,7 @@ from flint import fmpz_mpoly, fmpz_poly
 from symq.algebra.exact_matrix import ExactMatrix, ExactNumbers, Surd
 from symq.algebra.facts import Facts
 from symq.algebra.linear import row_reduce
-from symq.algebra.rational import Ratio, RationalField
+from symq.algebra.rational import Ratio, RationalField, factorised
 from symq.answers.result import NoClosedFormError
 from symq.core.errors import InputError
 from symq.formula.evaluate import relation
@@ -71,7 +71,7 @@ def _determinant(rows: list[list[Ratio]]) -> fmpz_mpoly:
 def _inner_factors(pencil: sympy.MatrixBase, field: RationalField, point: Any) -> list[tuple[Polynomial, int, int]]:
     """The determinant's factors, each with its power and its number of roots in the closed disc at the point."""
     factors = []
-    for factor, power in _determinant([[field.element(x) for x in row] for row in pencil.tolist()]).factor()[1]:
+    for factor, power in factorised(_determinant([[field.element(x) for x in row] for row in pencil.tolist()]))[1]:
         degree = int(factor.degrees()[0])
         terms: list[dict[Any, Any]] = [{} for _ in range(degree + 1)]
         for powers, coefficient in factor.terms():

@@ -5,11 +5,16 @@ from typing import Any
 
 import numpy as np
 import sympy
+from flint import arb, arb_mat
 
 from symq.formula.syntax import Node
+from symq.models.qbd.blocks import Pattern, masked
 from symq.numerics.arithmetic import Matrix, Workspace
+from symq.numerics.balls import precision, widened
 from symq.numerics.doubles import Doubles, Stack
+from symq.numerics.enclosed_matrices import quantities
 from symq.numerics.logarithmic_reduction import partial_sum
+from symq.numerics.quantity import Status
 
 _EPSILON = 2.0**-52
 _NUDGE = 16 * _EPSILON
@@ -31,7 +36,7 @@ class _Twice(Doubles):
 
     def matrix(self, exact: sympy.MatrixBase) -> Stack:
         plain = super().matrix(exact).array
-        if np.isin(plain, (0, 1)).all():  # identities and vectors of ones are structure, not data
+        if ((plain == 0) | (plain == 1)).all():  # identities and vectors of ones are structure, not data
             return Stack(np.concatenate([plain, plain]))
         nudges = np.where(plain < 0, 2, self._generator.uniform(-1, 1, plain.shape[1:]))
         return Stack(np.concatenate([plain, plain * (1 + _NUDGE * nudges)]))
@@ -53,6 +58,15 @@ class InDoubles:
             )
             changes = [np.abs(np.divide(*np.split(np.abs(part) + _SMALLEST, 2)) - 1).max(axis=1) for part in sums]
         self._least = np.max(changes, axis=0)[:, None, None] + _EPSILON * w["Q1"].nrows() ** 0.5
+
+    def quantities(
+        self, compute: Callable[[Workspace], Matrix], pattern: Pattern | None = None
+    ) -> sympy.ImmutableMatrix:
+        """For a chain with numbers for rates."""
+        values, errors = (part[0] for part in self.estimate(compute))
+        with precision(64):
+            balls = arb_mat(*values.shape, list(map(widened, map(arb, values.flat), errors.flat)))
+        return masked(quantities(lambda bits: balls, values.shape, Status.ESTIMATED), pattern)
 
     def estimate(self, compute: Callable[[Workspace], Matrix]) -> tuple[np.ndarray, np.ndarray]:
         """Values and errors, of shape (points, rows, columns). NaN where no digit can be trusted."""
