@@ -14,6 +14,7 @@ from symq.algebra.noncommutative.terms import Side, Term
 
 Box = tuple[int, tuple[int, ...]]
 Boxes = tuple[Box, ...]
+AxiomRule = Literal["hypothesis", "definition", "left", "right", "ones", "power"]
 
 
 class Context(NamedTuple):
@@ -36,7 +37,7 @@ class Axiom(NamedTuple):
     power: X·X^k − X^k·X.
     """
 
-    rule: Literal["hypothesis", "definition", "left", "right", "ones", "power"]
+    rule: AxiomRule
     term: Term
 
 

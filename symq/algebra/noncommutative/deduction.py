@@ -50,9 +50,11 @@ class Deduction:
         """One of them, supposing that the others fail: so `not A or B` is proved as an implication."""
         for at, part in reversed(list(enumerate(parts))):
             others = [denial(other) for other in (*parts[:at], *parts[at + 1 :])]
-            if argument := self.argue(setting.with_more(premises=others), part):
+            supposing = setting.with_more(premises=others)
+            if argument := self.argue(supposing, part):
                 opening = Line(f"Alternative {at + 1} of {len(parts)} holds wherever the others fail.")
-                return argument._replace(lines=(opening, *argument.lines))
+                open_inverses = frozenset(inverse for inverse in argument.inverses if not supposing.exists(inverse))
+                return Argument((opening, *argument.lines), open_inverses)
         return None
 
     def _equation(self, setting: Setting, goal: Term) -> Argument | None:
@@ -62,9 +64,11 @@ class Deduction:
     def _inequality(self, setting: Setting, comparison: Comparison) -> Argument | None:
         left, right = comparison.left, comparison.right
         gap = right if is_zero(left) else terms.subtract(right, left)
-        if comparison.operator == "==" and left.kind == "function" and left.data == "det" and is_zero(right):
-            if comparison.denied and setting.exists(terms.inverse(left.args[0])):
-                return Argument((Line("The matrix is nonsingular by the assumptions."),))
+        says_invertible = (
+            comparison.operator == "==" and left.kind == "function" and left.data == "det" and is_zero(right)
+        )
+        if says_invertible and setting.exists(terms.inverse(left.args[0])):
+            return Argument((Line("The matrix is nonsingular by the assumptions."),))
         for form in self._forms(setting, gap):
             if _shows(setting, form, comparison):
                 equal = (
@@ -81,6 +85,9 @@ class Deduction:
         yield gap
         if simplified := self.prover.simplify(setting, gap):
             yield simplified[0]
+        for margin in setting.margins:
+            if margin.shape == gap.shape and (rest := self.prover.simplify(setting, terms.subtract(gap, margin))):
+                yield terms.add(margin, rest[0])
         assumed = [x for x in setting.margins if x.is_scalar]
         positive = [x for x in setting.atoms if x.is_scalar and x.kind != "inverse" and setting.signs.is_nonsingular(x)]
         for scale in (terms.number(1), *positive, *map(terms.inverse, positive)) if gap.is_scalar else ():
@@ -120,7 +127,7 @@ def _shows(setting: Setting, gap: Term, comparison: Comparison) -> bool:
 def conditions_of(setting: Setting, inverses: frozenset[Term] = frozenset()) -> tuple[s.Node, ...]:
     """The facts, the inverses that are not known to exist, and the equations that were not shown to be solvable."""
     spellings = setting.theory.spellings
-    nodes = [from_sympy(fact) for fact in setting.theory.facts.conditions]
+    nodes = [from_sympy(fact) for fact in setting.theory.facts.conditions if fact.free_symbols & setting.symbols]
     for inverse in terms.in_order({*inverses, *(atom for atom in setting.atoms if atom.kind == "inverse")}):
         if not setting.exists(inverse):
             node = to_node(inverse.args[0], spellings)

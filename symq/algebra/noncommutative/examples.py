@@ -7,6 +7,7 @@ came about, it is tested against every assumption before it is handed out.
 import itertools
 import random
 from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
 
 from flint import fmpq, fmpq_mat
 
@@ -17,6 +18,7 @@ from symq.algebra.noncommutative.orders import size_of
 from symq.algebra.noncommutative.propositions import Comparison, Junction, Proposition
 from symq.algebra.noncommutative.terms import Term
 from symq.algebra.noncommutative.theory import Setting
+from symq.algebra.sampling import Point
 from symq.numerics.balls import to_fmpq
 
 MOST_ORDER = 6
@@ -24,6 +26,7 @@ _MOST_SIZE = 40
 """Rows of the greatest Kronecker product in an example, unless fixed orders force more."""
 _MOST_SOLVED_ENTRIES = 150
 _POINTS = 40
+_GUESSES = 20
 _STYLES: tuple[Style, ...] = ("generic", "sparse", "plain", "special", "stiff")
 _Plan = tuple[dict[str, int], Style]
 
@@ -39,8 +42,7 @@ class Examples:
         self._letters = [x for x in setting.atoms if x.kind in ("letter", "unknown") and x not in drawn]
         self._sides = {side for term in setting.parts for side in term.shape}
         self._inverses = [atom for atom in setting.atoms if atom.kind == "inverse"]
-        symbols = {x for atom in setting.atoms if atom.kind == "constant" for x in atom.data.free_symbols}
-        self._points = list(itertools.islice(setting.theory.facts.points(symbols), _POINTS))
+        self._points = list(itertools.islice(setting.theory.facts.points(setting.symbols), _POINTS))
         self.has_points = bool(self._points)
         self._symbols = [terms.constant(symbol) for symbol in (self._points[0] if self._points else ())]
         self._orders = sorted(
@@ -73,7 +75,7 @@ class Examples:
         while any(size_of(side, orders) > _MOST_SIZE for side in self._sides) and max(orders.values(), default=1) > 1:
             orders[rng.choice([name for name, order in orders.items() if order > 1])] -= 1
         turn = next(self._turn)
-        point = self._points[turn % len(self._points)] if style == "plain" else rng.choice(self._points)
+        point = self._points[turn % len(self._points)] if style in ("plain", "sparse") else rng.choice(self._points)
         values = {
             x: scalar(orders.get(x.data.name) or to_fmpq(point[x.data]))
             for x in self._symbols
@@ -90,7 +92,7 @@ class Examples:
             self.missing.append(lack.term)
             return None
 
-    def _is_admissible(self, instance: Instance, drawn: dict) -> bool:
+    def _is_admissible(self, instance: Instance, drawn: Point) -> bool:
         if not all(map(instance.holds, self.setting.requirements)):
             return False
         for inverse in self._inverses:
@@ -140,7 +142,9 @@ class Examples:
             self.rng.shuffle(letters)
             letters.sort(key=lambda x: (-x.serial if x.kind == "unknown" else 0, x.kind == "constant"))
             if not letters:
-                break
+                if (changed := self._rescaled(instance, every[at]) or self._guessed(instance, every[at])) is None:
+                    break
+                instance = changed
             group: list[Term] = []
             for letter in letters:  # more letters at once, until there is a solution
                 if degree_in(every[at], {*group, letter}) == 1:
@@ -150,6 +154,31 @@ class Examples:
                         instance = solved
                         break
         return instance
+
+    def _rescaled(self, instance: Instance, equation: Term) -> Instance | None:
+        """In another unit of time, for an equation such as lambda*b1 == 1/2 or b1 == 3."""
+
+        def scaled(rates: list[Term], factor: fmpq) -> Instance:
+            return instance.changed({rate: instance.values[rate] * factor for rate in rates})
+
+        for given in self.setting.givens if equation.is_scalar else ():
+            before, after = (scaled(given.rates, fmpq(factor)).value(equation)[0, 0] for factor in (1, 2))
+            share = before / (before - after) if before != after else fmpq(0)
+            # The roots, if the equation is linear in the factor or in its reciprocal.
+            for factor in (1 + share, *([2 / (2 - share)] if share < 2 else [])):
+                if factor > 0 and not (candidate := scaled(given.rates, factor)).value(equation)[0, 0]:
+                    return candidate
+        return None
+
+    def _guessed(self, instance: Instance, equation: Term) -> Instance | None:
+        """By luck with small entries, for an equation such as A*A == -I."""
+        shapes = {x: (instance.size(x.rows), instance.size(x.cols)) for x in self._letters if x in equation.atoms}
+        for _ in range(_GUESSES if 0 < sum(rows * cols for rows, cols in shapes.values()) <= 9 else 0):
+            guess = {x: fmpq_mat(r, c, self.rng.choices((0, 1, -1, 2), k=r * c)) for x, (r, c) in shapes.items()}
+            with suppress(NoValueError):
+                if not any((candidate := instance.changed(guess)).value(equation).entries()):
+                    return candidate
+        return None
 
 
 def degree_in(term: Term, letters: Collection[Term]) -> int:

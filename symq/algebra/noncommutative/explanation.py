@@ -56,7 +56,7 @@ class _Explanation:
         sides = rule_sides(self.algebra, rule.lead, rule.tail, lemma.orders)
         if sides is None:
             return Line(f"{remark}: a relation between entries, which matrix notation can't write.")
-        return Line(remark, s.Compare(("==",), tuple(map(self._node, sides))))
+        return Line(remark, s.Compare(("==",), tuple(map(self._node, sides[:2]))))
 
     def _source(self, source: Axiom | Lemma) -> str:
         if isinstance(source, Lemma):

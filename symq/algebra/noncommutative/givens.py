@@ -28,8 +28,15 @@ class Given(ABC):
     signs: dict[Term, Sign]
     subgenerator: Term
     """Nonsingular, and the inverse of its negative is nonnegative."""
+    generators: tuple[Term, ...]
+    """Ways to write its irreducible generator."""
     inverses: tuple[Term, ...]
     """Some that always exist."""
+
+    @property
+    def rates(self) -> list[Term]:
+        """The letters that a change of the unit of time multiplies."""
+        return [letter for letter in self.letters if letter.rows]
 
     @abstractmethod
     def draw(self, size: int, rng: random.Random, style: Style) -> dict[Term, fmpq_mat]: ...
@@ -43,7 +50,7 @@ class Arrivals(Given):
         self.marks = [terms.letter(f"D{k}", side, side) for k in range(1, classes + 1)]
         self.subgenerator = hidden = terms.letter("D0", side, side)
         self.theta, e = terms.letter("theta", (), side), terms.ones(side)
-        self.generator = generator = terms.named("D", terms.add(hidden, *self.marks))
+        generator = terms.named("D", terms.add(hidden, *self.marks))
         rate = terms.named("lambda", terms.multiply(self.theta, terms.add(*self.marks), e))
         self.letters = (hidden, *self.marks, self.theta)
         self.names = {x.data: x for x in (*self.letters, generator, rate)} | {"e": e, "I": terms.identity(side)}
@@ -52,6 +59,7 @@ class Arrivals(Given):
             (terms.multiply(self.theta, generator), terms.zero((), side)),
             (terms.multiply(self.theta, e), terms.number(1)),
         )
+        self.generators = (generator, *generator.args)
         self.weights = {generator: 3, hidden: 4, rate: 0}
         self.signs = dict.fromkeys(self.marks, NONNEGATIVE)
         self.signs |= {terms.add(*self.marks): NONZERO, self.theta: POSITIVE, rate: POSITIVE}
@@ -91,6 +99,8 @@ class Service(Given):
         self.letters = (beta, matrix)
         self.names = {x.data: x for x in (beta, matrix, exits, mean)} | {"e_s": e, "I_s": terms.identity(side)}
         self.equations = ((terms.multiply(beta, e), terms.number(1)),)
+        restart = terms.multiply(exits, beta)
+        self.generators = (terms.add(matrix, restart), terms.add(restart, matrix))
         self.weights = {exits: 1, mean: 0}
         self.signs = {beta: NONZERO, exits: NONZERO, mean: POSITIVE}
 
@@ -116,7 +126,7 @@ def _rates(rows: int, cols: int, rng: random.Random, style: Style) -> fmpq_mat:
             else rng.choice((0, 0, 0, 1) if style == "sparse" else (0, 1, 1, 2))
         )
 
-    scale = 1 if style in ("plain", "generic") else rng.choice((1, 1, 1, 3, 20))
+    scale = rng.choice((1, 1, 1, 3, 20)) if style in ("special", "stiff") else 1
     return fmpq_mat(rows, cols, [scale * rate() for _ in range(rows * cols)])
 
 

@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from symq.algebra.noncommutative import terms
+from symq.algebra.noncommutative.checker import RejectedError
 from symq.algebra.noncommutative.deduction import Argument, Deduction, conditions_of
 from symq.algebra.noncommutative.examples import Examples
 from symq.algebra.noncommutative.explanation import explain
@@ -28,8 +29,8 @@ _LONGEST_VALUE = 120
 
 @contextmanager
 def for_at_most(share: float) -> Iterator[None]:
-    """Give up quietly on work that takes more than that share of the time budget, or too much room."""
-    with suppress(OutOfTimeError, TooManyTermsError, RecursionError), time_limit(share):
+    """Give up on work that takes more than that share of the time budget, or too much room, or fails its check."""
+    with suppress(OutOfTimeError, TooManyTermsError, RecursionError, RejectedError), time_limit(share):
         yield
 
 
@@ -59,9 +60,9 @@ class Judge:
         if refutation := self.trial(self.source.first(), 0.1):
             return refutation
         argument = self._argue(proposition, BRIEF, 0.3)
-        if argument is None or not self.examples:
-            if refutation := self.trial(self.source.more(DRAWS), 0.15, enough=1 if argument else None):
-                return refutation
+        is_open = argument is None or not self.examples
+        if is_open and (refutation := self.trial(self.source.more(DRAWS), 0.15, enough=1 if argument else None)):
+            return refutation
         if not self.examples and (objection := self._objection()):
             return objection
         argument = argument or self._argue(proposition, LONG, 0.3)
@@ -72,6 +73,8 @@ class Judge:
         if not self._passed:
             return Outcome("undecided", "no proof was found, and no example gives both sides rational values")
         top = max(order for example in self._passed for order in (1, *example.orders.values()))
+        if top == 1 and self.setting.orders:
+            return Outcome("undecided", "no proof was found, and only examples of order 1, in which it holds")
         evidence = f"it holds exactly in all {len(self._passed)} examples that were tried, of orders up to {top}"
         return Outcome("supported", f"no proof was found; {evidence}", conditions=conditions_of(self.setting))
 
@@ -124,13 +127,10 @@ def _culprit(example: Instance, claim: Proposition) -> Comparison:
 def _refutation(setting: Setting, example: Instance, culprit: Comparison, claim: Proposition) -> Outcome:
     pair = (culprit.right, culprit.left) if culprit.exchanged else (culprit.left, culprit.right)
     left, right = (spell_value(example, side) for side in pair)
-    if terms.same_shape(*pair):
-        found = (
-            f"the left side is {excerpt(left, _LONGEST_VALUE)} and the right side is {excerpt(right, _LONGEST_VALUE)}"
-        )
-    else:
-        shapes = [f"{example.size(side.rows)} x {example.size(side.cols)}" for side in pair]
-        found = f"the left side is {excerpt(left)}, of shape {shapes[0]}, and the right side is {excerpt(right)}, of shape {shapes[1]}"
+    found = f"the left side is {excerpt(left, _LONGEST_VALUE)} and the right side is {excerpt(right, _LONGEST_VALUE)}"
+    shapes = [f"{example.size(side.rows)} x {example.size(side.cols)}" for side in pair]
+    if shapes[0] != shapes[1]:
+        found += f"; their shapes are {shapes[0]} and {shapes[1]}"
     if len(sides(claim)) > 2:
         found = f"in {excerpt(to_text(culprit.node))}, {found}"
     return replace(refuted_by(setting, example, found), sides=(left, right))
@@ -141,12 +141,15 @@ def spell_value(example: Instance, term: Term) -> str:
 
 
 def refuted_by(setting: Setting, example: Instance, found: str, without: Term | None = None) -> Outcome:
-    letters = [x for x in terms.in_order(example.values) if x is not without]
-    names = {x: str(x.data) for x in sorted(letters, key=lambda x: (x.kind == "constant", str(x.data) != "D0"))}
-    for letter, name in names.items():  # an unknown that was solved for again
-        names[letter] = name + "_earlier" * sum(
-            other.data == name and other.serial > letter.serial for other in letters
-        )
+    """An unknown that was solved for again keeps its name, and the earlier one gets a suffix."""
+    letters = [x for x in terms.in_order(example.values) if x.kind != "constant" or x.data in setting.symbols]
+    letters = sorted(
+        (x for x in letters if x is not without), key=lambda x: (x.kind == "constant", str(x.data) != "D0")
+    )
+    every = [x for x in example.values if x.kind != "constant"]
+    names = {
+        x: str(x.data) + "_earlier" * sum(y.data == x.data and y.serial > x.serial for y in every) for x in letters
+    }
     shown = order_names(order for x in letters for order in x.rows + x.cols)
     values = {name: str(order) for name, order in example.orders.items() if name not in shown}
     values |= {name: spell_value(example, letter) for letter, name in names.items()}

@@ -241,6 +241,13 @@ def followed(monomial: Monomial, height: int, factor: Term, beside: bool) -> Con
     return Context(rows + new_rows + cols + new_cols, new_rows + new_cols, monomial.boxes, monomial.scalars)
 
 
+def preceded(monomial: Monomial, height: int) -> Context:
+    """[ ]·monomial, for a square hole."""
+    start = index_count(monomial.ends, monomial.boxes)
+    rows = tuple(range(start, start + height))
+    return Context(rows + monomial.ends[height:], rows + monomial.ends[:height], monomial.boxes, monomial.scalars)
+
+
 def _collected(items: Iterable[tuple[Monomial, fmpq]]) -> Polynomial:
     total: Polynomial = {}
     for monomial, value in items:

@@ -1,11 +1,13 @@
 """Terms as syntax trees, and the search's polynomials as terms."""
 
 from collections.abc import Iterator, Mapping
+from itertools import islice, permutations
 from typing import NamedTuple
 
 from flint import fmpq, fmpq_mat
 
 from symq.algebra.noncommutative import terms
+from symq.algebra.noncommutative.certificate import Context
 from symq.algebra.noncommutative.matching import Slot
 from symq.algebra.noncommutative.orders import side_node
 from symq.algebra.noncommutative.polynomials import Algebra, Monomial, Polynomial
@@ -14,6 +16,7 @@ from symq.formula import syntax as s
 from symq.formula.from_sympy import from_sympy
 from symq.numerics.balls import to_rational
 
+_MOST_ARRANGEMENTS = 24
 _END = -1
 """In a slot, the place of the ends."""
 
@@ -29,6 +32,8 @@ def to_node(term: Term, spellings: Mapping[Term, s.Node]) -> s.Node:
         return spellings[term]
     if term.kind == "product":
         return _product_node(term, spellings)
+    if summands := terms.summands(term):
+        return s.Call("kronsum", tuple(to_node(part, spellings) for part in summands))
     parts = () if term.kind == "named" else tuple(to_node(part, spellings) for part in term.args)
     match term.kind:
         case "letter" | "unknown" | "named":
@@ -86,7 +91,7 @@ def _product_node(term: Term, spellings: Mapping[Term, s.Node]) -> s.Node:
         nodes = [from_sympy(number)] if number != 1 or not runs else []
         for run in runs:
             node = to_node(run[0], spellings)
-            if len(factors) == 1 and isinstance(node, s.Product):  # 2*theta*D1*e needs no brackets
+            if isinstance(node, s.Product) and not run[1:] and len(runs) == 1:  # 2*theta*D1*e needs no brackets
                 return s.Product((*nodes, *node.factors))
             nodes.append(s.Power(node, s.Number(str(len(run)))) if run[1:] else node)
         return s.Product(tuple(nodes)) if nodes[1:] else nodes[0]
@@ -100,7 +105,7 @@ def _product_node(term: Term, spellings: Mapping[Term, s.Node]) -> s.Node:
 
 
 def to_term(algebra: Algebra, polynomial: Polynomial, rows: Side, cols: Side) -> Term | None:
-    """None if matrix notation can't write it, as when it joins the second index of one factor to the first of another."""
+    """None if matrix notation can't write it, as when it exchanges two Kronecker factors."""
     parts = []
     for monomial in sorted(polynomial, key=algebra.key, reverse=True):
         factors = [_written(algebra, Monomial((), (), (boxes,)), (), ()) for boxes in monomial.scalars]
@@ -191,7 +196,7 @@ class _Layout:
         return terms.identity((self.orders[slot[0]][slot[1]],))
 
     def _gather(self, lanes: list[_Lane], inputs: list[Slot]) -> Iterator[tuple[list[Term], list[Slot], list[Slot]]]:
-        """The layer that brings the lanes, and rows where no lane comes, to the inputs; and the slots on either side."""
+        """The layer that brings the lanes, or else rows, to the inputs; and the slots on either side of those."""
         goals = [lane.goal for lane in lanes]
         rows = {slot: self._follow(slot) for slot in inputs if slot not in goals}
         if any(lane.goal for lane in rows.values()):
@@ -226,13 +231,19 @@ def _flipped(term: Term) -> Term:
     return term.args[0] if term.kind == "transpose" else terms.transpose(term)
 
 
-def rule_sides(algebra: Algebra, lead: Monomial, tail: Polynomial, orders: Side) -> tuple[Term, Term] | None:
-    """A rule's ends are not yet divided into rows and columns: this takes the way that needs the fewest transposes."""
+def rule_sides(algebra: Algebra, lead: Monomial, tail: Polynomial, orders: Side) -> tuple[Term, Term, Context] | None:
+    """A rule's two sides, and the context that arranges its ends as their rows and columns."""
+    ends = tuple(range(len(orders)))
     ways = []
-    for height in range(len(orders) + 1):
-        left = to_term(algebra, {lead: fmpq(1)}, orders[:height], orders[height:])
-        if left and (right := to_term(algebra, tail, *left.shape)):
-            ways.append((left, right))
+    for arranged in islice(permutations(ends), _MOST_ARRANGEMENTS):
+        context, ranges = Context(arranged, ends), tuple(orders[end] for end in arranged)
+        moved = dict(algebra.fill(context, {lead: fmpq(1)}, orders))
+        for height in range(len(orders) + 1):
+            left = to_term(algebra, moved, ranges[:height], ranges[height:])
+            if left and (right := to_term(algebra, dict(algebra.fill(context, tail, orders)), *left.shape)):
+                if not _transposes(left):
+                    return left, right, context
+                ways.append((left, right, context))
     return min(ways, key=lambda sides: _transposes(sides[0]), default=None)
 
 

@@ -8,7 +8,7 @@ from flint import fmpq
 from symq.algebra.noncommutative import terms
 from symq.algebra.noncommutative.certificate import Axiom, Context, Lemma, Use
 from symq.algebra.noncommutative.checker import Checker
-from symq.algebra.noncommutative.polynomials import Algebra, whole
+from symq.algebra.noncommutative.polynomials import Algebra
 from symq.algebra.noncommutative.printing import rule_sides, to_term
 from symq.algebra.noncommutative.search import Rule, System
 from symq.algebra.noncommutative.terms import Term
@@ -86,7 +86,7 @@ class Prover:
         def from_rule(rule: Rule) -> Proof | None:
             orders = rule.lemma.orders
             sides = len(rule.tail) < _LONGEST_ABSURDITY and rule_sides(self.algebra, rule.lead, rule.tail, orders)
-            return absurd(terms.subtract(*sides), whole(len(orders)), rule.lemma) if sides else None
+            return absurd(terms.subtract(*sides[:2]), sides[2], rule.lemma) if sides else None
 
         for term in setting.hypotheses:  # as in A·B − B·A = I
             if term.rows and term.rows == term.cols:

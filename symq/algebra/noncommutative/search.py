@@ -7,7 +7,7 @@ import heapq
 import itertools
 from bisect import insort
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,9 +15,10 @@ from flint import fmpq
 
 from symq.algebra.noncommutative.certificate import Axiom, Boxes, Context, Lemma, Use
 from symq.algebra.noncommutative.matching import Overlap, features_of, occurrences, overlaps
-from symq.algebra.noncommutative.polynomials import Algebra, Monomial, Polynomial, accumulate, whole
-from symq.algebra.noncommutative.terms import Side
+from symq.algebra.noncommutative.polynomials import Algebra, Monomial, Polynomial, accumulate, followed, preceded, whole
+from symq.algebra.noncommutative.terms import Side, Term
 
+_COMMUTATOR_SIZE = 5
 _MOST_RETURNS = 20
 """How often one monomial may be rewritten to a greater one. Inside a trace, B·A → A·B would go round for ever."""
 
@@ -65,6 +66,9 @@ class System:
         for axiom in fresh:
             polynomial, orders = self.algebra.state(axiom)
             other._push(0, _Pending(polynomial, orders, (Use(fmpq(1), whole(len(orders)), axiom),)))
+            if axiom.rule == "right" and axiom.term.kind == "inverse" and axiom.term.rows[1:]:
+                for commutator in _commutators(self.algebra, axiom.term):
+                    other._push(_COMMUTATOR_SIZE, commutator)
         return other
 
     @property
@@ -174,6 +178,27 @@ class System:
 
     def may_rewrite(self, rule: Rule, polynomial: Polynomial) -> bool:
         return any(rule.features <= self._features_of(monomial) for monomial in polynomial)
+
+
+def _commutators(algebra: Algebra, inverse: Term) -> Iterator[_Pending]:
+    """X·C·M·X worked out both ways, for X = inv(M) and each term C of M.
+
+    This shows that inv(A⊕B) commutes with A⊗I. No overlap does, since the two rules meet on different factors.
+    """
+    height, orders = len(inverse.rows), inverse.rows + inverse.cols
+    for term in algebra.expand(inverse.args[0]) if inverse.rows == inverse.cols else ():
+        contexts = preceded(term, height), followed(term, height, inverse, False)
+        ((before, _),), ((after, _),) = (algebra.fill(x, algebra.expand(inverse), orders) for x in contexts)
+        uses = (
+            Use(fmpq(1), followed(before, height, inverse, False), Axiom("right", inverse)),
+            Use(fmpq(-1), preceded(after, height), Axiom("left", inverse)),
+        )
+        total: Polynomial = {}
+        for sign, context, axiom in uses:
+            assert isinstance(axiom, Axiom)
+            for monomial, value in algebra.fill(context, *algebra.state(axiom)):
+                accumulate(total, monomial, sign * value)
+        yield _Pending(total, orders, uses)
 
 
 def _occurs(pattern: Monomial, target: Monomial) -> bool:

@@ -58,8 +58,8 @@ class Session:
 
     def involves(self, node: s.Node) -> bool:
         orders = {name for name in self.theory.orders if name not in self.names}
-        bound = {call.arguments[1].name for call in s.walk(node) if _binds(call)}  # type: ignore[attr-defined]
-        return not (s.names_in(node) - (bound & orders)).isdisjoint(self._abstract | orders)
+        bound = {name for part in s.walk(node) for name in _bound_by(part)}
+        return not s.names_in(node).isdisjoint(self._abstract | (orders - bound))
 
     # Declarations
 
@@ -79,7 +79,7 @@ class Session:
     def _given(self, kind: str, chosen: str) -> Given:
         def order(name: str, otherwise: str) -> str:
             """A symbol called n is the order only if a shape says so."""
-            return chosen or (otherwise if name in self.scope.names and name not in self.theory.orders else name)
+            return chosen or (otherwise if name in {*self.scope.names, *self.names} - {*self.theory.orders} else name)
 
         if folded(kind) == "ph":
             return Service(order("m", "m_S"))
@@ -163,9 +163,7 @@ class Session:
 
     def define(self, definition: s.Definition) -> None:
         name, body = definition.name, definition.body
-        if name in self.theory.orders:
-            raise InputError(f"{name} is an order of the matrices", "choose another name")
-        is_abstract = self.involves(s.substitute(body, dict.fromkeys(definition.parameters, s.Number("1"))))
+        is_abstract = self.involves(body)
         meaning: Term | Macro = Macro(definition, dict(self.names))
         if is_abstract and not definition.parameters and not isinstance(body, s.Compare | s.Logic | s.Not):
             with suppress(UnsupportedError):  # then so is each step that uses it
@@ -206,7 +204,7 @@ class Session:
         old = self.names.get(name)
         is_given = any(name in given.names for given in self.theory.givens)
         is_assumed = old in terms.atoms_of(side for known in self.theory.assumptions for side in sides(known))
-        if is_given or is_assumed or name in self.theory.orders or isinstance(self.scope.names.get(name), sympy.Expr):
+        if is_given or is_assumed or isinstance(self.scope.names.get(name), sympy.Expr):
             raise InputError(f"{name} has a meaning already, and cannot be solved for", "give the unknown a new name")
         fits, refusals = [], []
         for shape in [old.shape] if isinstance(old, Term) and old.kind == "letter" else self._shapes(node):
@@ -276,9 +274,11 @@ def _different_sides(equation: Comparison, unknown: Term) -> ShapeError:
     return ShapeError(f"no shape of {unknown.data} fits: if it is {describe(unknown)}, then {cause}", "correct a side")
 
 
-def _binds(node: s.Node) -> bool:
-    is_binder = isinstance(node, s.Call) and node.function in ("sum", "product", "integrate", "limit")
-    return is_binder and isinstance(next(iter(list(s.children(node))[1:]), None), s.Name)
+def _bound_by(node: s.Node) -> list[str]:
+    match node:
+        case s.Call("sum" | "product" | "integrate" | "limit", (_, s.Name(name), *_)):
+            return [name]
+    return []
 
 
 def _kind(meaning: Term | Macro) -> Kind:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from functools import reduce
 from typing import NamedTuple
 
+from symq.algebra.noncommutative import terms
 from symq.algebra.noncommutative.terms import Term
 
 _ANY, _ROWS, _COLS, _ALL = "an entry", "one in each row", "one in each column", "every entry"
@@ -32,7 +33,7 @@ _REGULAR = Sign(1, frozenset({_ANY, _ROWS, _COLS}))
 
 
 class Signs:
-    """`subgenerators` are nonsingular, with nonnegative entries off the diagonal and no positive row sum."""
+    """`subgenerators` are nonsingular, and `generators` are irreducible."""
 
     def __init__(
         self, known: Mapping[Term, Sign], subgenerators: Collection[Term], generators: Collection[Term]
@@ -53,7 +54,23 @@ class Signs:
             return (sign := self.of(term)) is not None and sign.is_strict
         if term.kind == "named" and self.is_nonsingular(term.args[0]):
             return True
+        if term.kind == "sum" and len(term.args) == 2:  # Q + e·u, for an irreducible generator Q and u·e ≠ 0
+            first, second = map(_unnegated, term.args)
+            for generator, outer in ((first, second), (second, first)):
+                if self._is_irreducible(generator) and self._is_ones_times_law(outer):
+                    return True
         return any(self._drain(term, direction) is True for direction in (1, -1))
+
+    def _is_irreducible(self, term: Term) -> bool:
+        if term in self._generators or term.kind == "named":
+            return term in self._generators or self._is_irreducible(term.args[0])
+        return bool(parts := terms.summands(term)) and all(map(self._is_irreducible, parts))
+
+    def _is_ones_times_law(self, term: Term) -> bool:
+        if term.kind != "product" or term.args[0] is not terms.ones(term.rows) or term.args[1].rows:
+            return False
+        sign = self.of(terms.multiply(*term.args[1:]))
+        return sign is not None and sign.is_nonzero
 
     def _derive(self, term: Term) -> Sign | None:
         parts = [self.of(part) for part in term.args]
@@ -116,6 +133,10 @@ class Signs:
         scale = reduce(_beside, filter(None, scalars), POSITIVE)
         inner = self._drain(matrices[0], direction * scale.direction) if scale.direction else False
         return inner and scale.is_strict
+
+
+def _unnegated(term: Term) -> Term:
+    return terms.multiply(*term.args[1:]) if term.kind == "product" and term.args[0] is terms.number(-1) else term
 
 
 def _completed(sign: Sign, has_rows: bool, has_cols: bool) -> Sign:

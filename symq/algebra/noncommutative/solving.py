@@ -5,10 +5,12 @@ and then x = −r·inv(v·u − M) solves it for any row u that makes the invers
 of which only the equations are known, so it keeps its free constants.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
+
+from flint import fmpq_mat
 
 from symq.algebra.noncommutative import terms
 from symq.algebra.noncommutative.examples import Examples, degree_in, solve_linear
@@ -17,13 +19,14 @@ from symq.algebra.noncommutative.judging import DRAWS, Judge, for_at_most, refut
 from symq.algebra.noncommutative.outcome import Line, Outcome
 from symq.algebra.noncommutative.printing import to_node
 from symq.algebra.noncommutative.propositions import Comparison, Junction, Proposition, conjuncts
-from symq.algebra.noncommutative.prover import Prover
+from symq.algebra.noncommutative.prover import BRIEF, Prover
 from symq.algebra.noncommutative.terms import Side, Term
 from symq.algebra.noncommutative.theory import Setting, Theory, Tie, is_zero
 from symq.core.errors import excerpt
 from symq.formula import syntax as s
 from symq.formula.text import to_text
 
+_LONGEST_FORMULA = 200
 _ONE = terms.number(1)
 
 
@@ -35,6 +38,8 @@ class _Plan:
     helpers: tuple[Term, ...]
     obstacle: Term | None = None
     general: Term | None = None
+    kernel_image: Term | None = None
+    """The matrix applied to the direction that `general` leaves free."""
 
 
 def solve(
@@ -57,13 +62,9 @@ def solve(
         if solve_linear(example, residuals, [unknown]):
             return None
         found = f"no {unknown.data} solves it"
-        if (
-            plan
-            and plan.obstacle
-            and spell_value(example, plan.obstacle) != spell_value(example, terms.zero(*plan.obstacle.shape))
-        ):
-            needed = to_text(_condition(prover, setting, plan.obstacle))
-            found += f": that needs {excerpt(needed, 200)}, whose left side is {excerpt(spell_value(example, _simplified(prover, setting, plan.obstacle)))}"
+        if plan and plan.obstacle and any(example.value(plan.obstacle).entries()):
+            needed = excerpt(to_text(_condition(prover, setting, plan.obstacle)), _LONGEST_FORMULA)
+            found += f": that needs {needed}, whose left side is {excerpt(spell_value(example, plan.obstacle))}"
         return refuted_by(setting, example, found, without=unknown)
 
     claim = plan and Junction("and", tuple(_at(part, unknown, plan.solution) for part in parts))
@@ -77,12 +78,22 @@ def solve(
             return outcome
         return replace(outcome, proof=(Line("the condition for a solution", conditions[0]),))
     theory.ties[unknown] = Tie(equations, plan.helpers)
-    general = to_node(plan.general or plan.solution, theory.spellings)
     opening = Line("a solution, to be put into the equation", to_node(plan.solution, theory.spellings))
-    reason = f"solvable at any order: {unknown.data} = {excerpt(to_text(general), 200)}"
-    if plan.general:
-        reason += f", with {to_text(theory.spellings[plan.helpers[-1]])} free"
-    return replace(outcome, reason=reason, proof=(opening, *outcome.proof), solution=general)
+    general = plan.general if plan.general and _spans_kernel(prover, setting, plan) else None
+    solution = to_node(general or plan.solution, theory.spellings)
+    shown = f"{unknown.data} = {excerpt(to_text(solution), _LONGEST_FORMULA)}"
+    if general:
+        reason = f"solvable at any order: {shown}, with {to_text(theory.spellings[plan.helpers[-1]])} free"
+    else:
+        reason = f"solvable at any order: {shown} is a solution"
+    return replace(outcome, reason=reason, proof=(opening, *outcome.proof), solution=solution)
+
+
+def _spans_kernel(prover: Prover, setting: Setting, plan: _Plan) -> bool:
+    """Since a change of rank 1 makes the matrix nonsingular, its kernel is then no more than that one direction."""
+    with for_at_most(0.05):
+        return plan.kernel_image is not None and prover.prove(setting, plan.kernel_image, BRIEF) is not None
+    return False
 
 
 def _weight(prover: Prover, unknown: Term, residuals: Sequence[Term]) -> int:
@@ -100,18 +111,15 @@ def _at(equation: Comparison, unknown: Term, value: Term) -> Comparison:
     return replace(equation, left=left, right=right)
 
 
-def _simplified(prover: Prover, setting: Setting, term: Term) -> Term:
-    with for_at_most(0.05):
-        if simplified := prover.simplify(setting, term):
-            spelt = {form: len(to_text(to_node(form, setting.theory.spellings))) for form in (simplified[0], term)}
-            return min(spelt, key=lambda form: spelt[form] * (1 if form is term else 1 / 2))
-    return term
-
-
 def _condition(prover: Prover, setting: Setting, obstacle: Term) -> s.Node:
-    return s.Compare(
-        ("==",), (to_node(_simplified(prover, setting, obstacle), setting.theory.spellings), s.Number("0"))
-    )
+    """That the obstacle is zero: in normal form, unless that is a bare number or much longer."""
+    spellings = setting.theory.spellings
+    node = to_node(obstacle, spellings)
+    with for_at_most(0.05):
+        if (simplified := prover.simplify(setting, obstacle)) and simplified[0].kind != "number":
+            form = to_node(simplified[0], spellings)
+            node = form if len(to_text(form)) <= 2 * len(to_text(node)) else node
+    return s.Compare(("==",), (node, s.Number("0")))
 
 
 class _Planner:
@@ -190,7 +198,7 @@ class _Planner:
         if not others:
             scale = [] if is_normal or u not in kernels else helpers[1:]
             general = _plus(particular, _times(times(free, kernel), *scale))
-            return _Plan(particular, (*helpers, free), times(r, null), general)
+            return _Plan(particular, (*helpers, free), times(r, null), general, times(kernel, matrix))
         return self._normalised(_Plan(particular, (*helpers, free), times(r, null)), kernel, others[0])
 
     def _normalised(self, plan: _Plan, kernel: Term, residual: Term) -> _Plan:
@@ -221,7 +229,7 @@ class _Planner:
         if side[1:]:
             yield from (terms.kron(*factors) for factors in product(*(simple((order,)) for order in side)))
 
-    def _values(self, term: Term) -> Iterable:
+    def _values(self, term: Term) -> Iterator[fmpq_mat]:
         for example in self.examples:
             with suppress(NoValueError):
                 yield example.value(term)
@@ -247,9 +255,8 @@ def _split(term: Term, unknown: Term) -> tuple[list[tuple[Term, Term]], Term | N
         raise terms.MisfitError
     at = next(at for at, part in enumerate(term.args) if unknown in part.atoms)
     before, after, (pieces, rest) = term.args[:at], term.args[at + 1 :], _split(term.args[at], unknown)
-    return [(_times(*before, left), _times(right, *after)) for left, right in pieces], rest and _times(
-        *before, rest, *after
-    )
+    pieces = [(_times(*before, left), _times(right, *after)) for left, right in pieces]
+    return pieces, rest and _times(*before, rest, *after)
 
 
 def _times(*factors: Term) -> Term:

@@ -187,6 +187,14 @@ def kronsum(*terms: Term) -> Term:
     return add(*(kron(*units[:at], square(term), *units[at + 1 :]) for at, term in enumerate(terms)))
 
 
+def summands(term: Term) -> list[Term]:
+    """The matrices of which the term is the Kronecker sum; none if it is not written as one."""
+    if term.kind != "sum" or any(part.kind != "kron" or len(part.args) != len(term.args) for part in term.args):
+        return []
+    parts = [part.args[at] for at, part in enumerate(term.args)]
+    return parts if all(part.rows == part.cols for part in parts) and kronsum(*parts) is term else []
+
+
 def transpose(term: Term) -> Term:
     return term if term.is_scalar else _make("transpose", term.cols, term.rows, (term,))
 

@@ -4,17 +4,23 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import sympy
+
 from symq.algebra.facts import Facts
 from symq.algebra.noncommutative import terms
-from symq.algebra.noncommutative.certificate import Axiom
-from symq.algebra.noncommutative.givens import Arrivals, Given
+from symq.algebra.noncommutative.certificate import Axiom, AxiomRule
+from symq.algebra.noncommutative.givens import Given
 from symq.algebra.noncommutative.orders import order_names
 from symq.algebra.noncommutative.propositions import Comparison, Proposition, conjuncts, sides
 from symq.algebra.noncommutative.signs import NONNEGATIVE, POSITIVE, Sign, Signs
 from symq.algebra.noncommutative.terms import Term
 from symq.formula.syntax import Node
 
-_RULES = {"named": ("definition",), "inverse": ("left", "right"), "regroup": ("left", "right", "ones")}
+_RULES: dict[str, tuple[AxiomRule, ...]] = {
+    "named": ("definition",),
+    "inverse": ("left", "right"),
+    "regroup": ("left", "right", "ones"),
+}
 
 
 @dataclass(frozen=True)
@@ -78,6 +84,13 @@ class Setting:
         return order_names({order for term in self.parts for order in term.rows + term.cols})
 
     @cached_property
+    def symbols(self) -> set[sympy.Symbol]:
+        """Those in it, with all those of the facts if it has any of them."""
+        own = {symbol for atom in self.atoms if atom.kind == "constant" for symbol in atom.data.free_symbols}
+        bound = {symbol for fact in self.theory.facts.conditions for symbol in fact.free_symbols}
+        return own | bound if any(symbol in own or symbol.name in self.orders for symbol in bound) else own
+
+    @cached_property
     def hypotheses(self) -> dict[Term, tuple[Term, Term]]:
         """Each term that is zero, and the sides whose difference it is."""
         equations = [pair for given in self.givens for pair in given.equations]
@@ -99,7 +112,7 @@ class Setting:
     @cached_property
     def signs(self) -> Signs:
         known = self.margins | {term: sign for given in self.givens for term, sign in given.signs.items()}
-        generators = [given.generator for given in self.givens if isinstance(given, Arrivals)]
+        generators = [generator for given in self.givens for generator in given.generators]
         return Signs(known, [given.subgenerator for given in self.givens], generators)
 
     @cached_property
@@ -119,7 +132,7 @@ class Setting:
     def axioms(self) -> list[Axiom]:
         extra = [terms.inverse(term) for term in self.assumed_nonsingular]
         for given in self.givens:
-            extra += [term for term in given.weights if term.data != "b1"]
+            extra += [term for term in given.weights if all(atom.kind != "inverse" for atom in term.atoms)]
             if not self._assumed_atoms.isdisjoint(given.letters):  # x·D0 = 0 gives x = 0
                 extra += given.inverses
         # A scalar that multiplies a rule's leading term must be cancelled, where it can be.
@@ -128,11 +141,11 @@ class Setting:
         extra += [terms.inverse(atom) for atom in scalars if self.signs.is_nonsingular(atom)]
         axioms = [(term, Axiom("hypothesis", term)) for term in self.hypotheses]
         for atom in terms.atoms_of([*self.atoms, *extra, *self.hypotheses]):
-            is_power = atom.kind == "function" and atom.data == "power" and not atom.is_scalar
-            axioms += [(atom, Axiom(rule, atom)) for rule in (("power",) if is_power else _RULES.get(atom.kind, ()))]  # type: ignore[arg-type]
-        return [
-            axiom for _, axiom in sorted(axioms, key=lambda pair: max((x.serial for x in pair[0].atoms), default=0))
-        ]
+            axioms += [(atom, Axiom(rule, atom)) for rule in _RULES.get(atom.kind, ())]
+            if atom.kind == "function" and atom.data == "power" and not atom.is_scalar:
+                axioms.append((atom, Axiom("power", atom)))
+        axioms.sort(key=lambda pair: max((atom.serial for atom in pair[0].atoms), default=0))
+        return [axiom for _, axiom in axioms]
 
 
 def is_zero(term: Term) -> bool:
