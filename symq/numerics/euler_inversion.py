@@ -105,17 +105,17 @@ class Rule:
 
 
 def choose_rule(
-    majorant: Majorant, earliest: arb, latest: arb, tolerance: arb, most_nodes: int, decay: float = 0
+    majorant: Majorant, earliest: arb, latest: arb, tolerance: arb, most_nodes: int, growth: float = 0
 ) -> Rule | None:
     """A short rule whose error is about the tolerance between the two times; None if it would be too long.
 
-    With the `decay` rate of f less its asymptote, the rule is for that difference.
+    `growth`, if known, is the rate at which a tiny f grows; a negative one asks for f less its asymptote.
     The search is in floats and proves nothing: `Rule.error` does.
     """
     half_period = float(latest)
-    levels = [-decay * half_period] if decay else [2 ** (j / 2) for j in range(80)]
+    levels = [growth * half_period] if growth else [2 ** (j / 2) for j in range(80)]
     abscissa, growth = _abscissa(majorant, half_period, tolerance, levels)
-    if not math.isfinite(abscissa) or (decay and abscissa >= 0):
+    if not math.isfinite(abscissa) or growth < 0 <= abscissa:
         return None
     gap = _gap(earliest / half_period)
 

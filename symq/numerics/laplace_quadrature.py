@@ -24,10 +24,13 @@ class QuadratureError(ArithmeticError):
     """The function is not finite, or too rough."""
 
 
-def laplace_on_line(function: RealFunction, line: Line) -> list[acb]:
-    """∫₀^∞ function(x)·exp(−sx) dx, to the current precision relative to 1/|s|, for a function of size 1 or less."""
-    bits = ctx.prec
-    with precision(bits + 24):
+def laplace_on_line(function: RealFunction, line: Line, smallness: int = 0) -> list[acb]:
+    """∫₀^∞ function(x)·exp(−sx) dx, to the current precision relative to 2^−smallness/|s|.
+
+    The function is of size 1 or less, and its product with exp(−γx) of size 2^−smallness or less.
+    """
+    bits = ctx.prec + smallness
+    with precision(ctx.prec + 48):
         points = list(_points(function, line, bits))
         sums = _oscillating_sums(points, line)
         error = arb(0, arb(2) ** (8 - bits) / _reach(line))
@@ -41,8 +44,10 @@ def _reach(line: Line) -> float:
 def _points(function: RealFunction, line: Line, bits: int) -> Iterator[tuple[arb, arb]]:
     """Each node x with weight·function(x)·exp(−γx)."""
     reach, decay = _reach(line), line.abscissa / math.log(2)
-    width = 2.0 ** round(math.log2(bits / reach))
+    width = 2.0 ** round(math.log2(ctx.prec / reach))
     count = math.ceil((bits + math.log2(reach / line.abscissa)) / decay / width)
+    if count > MOST_PANELS:
+        raise QuadratureError
     panels = [(arb(width) * j, arb(width) * (j + 1)) for j in reversed(range(count))]
     for done in range(MOST_PANELS):
         if not panels:
@@ -51,11 +56,14 @@ def _points(function: RealFunction, line: Line, bits: int) -> Iterator[tuple[arb
         low, high = panels.pop()
         middle, half = (low + high) / 2, (high - low) / 2
         needed = bits + log2(half * reach) - decay * float(low)
-        degree = _resolving_degree(function, middle, half, needed)
+        left = needed + _size(function, middle, half) if needed > 0 else -math.inf
+        if left < -8:
+            continue
+        degree = _resolving_degree(function, middle, half, needed, left)
         if degree is None:
             panels += [(middle, high), (low, middle)]
-        elif degree:
-            degree += _wave_degree(float(half) * reach, needed)
+        else:
+            degree += _wave_degree(float(half) * reach, left)
             for node, weight in gauss_rule(_coarsely(degree // 2 + 2)):
                 x = (middle + half * node).mid()
                 yield x, (half * weight * function(x) * (-x * line.abscissa).exp()).mid()
@@ -68,23 +76,24 @@ def _coarsely(degree: int) -> int:
     return -(-degree // step) * step
 
 
-def _resolving_degree(function: RealFunction, middle: arb, half: arb, bits: float) -> int | None:
-    """The degree of a polynomial within 2^−bits of the function: 0 if that is negligible, and None if too high."""
-    if bits <= 0:
-        return 0
-    sizes = [log2(function(middle + half * side)) for side in (-1, -0.37, 0.41, 1)]
-    if math.inf in sizes:
+def _size(function: RealFunction, middle: arb, half: arb) -> float:
+    size = max(log2(function(middle + half * side)) for side in (-1, -0.375, 0.4375, 1))
+    if size == math.inf:
         raise QuadratureError
-    left = bits + max(sizes)
-    if left < -8:
-        return 0
+    return size
+
+
+def _resolving_degree(function: RealFunction, middle: arb, half: arb, bits: float, left: float) -> int | None:
+    """The degree of a polynomial within 2^−bits of the function, which is `left` bits of it; None if too high."""
+    if left > ctx.prec - 16:
+        return None
     for degree in dict.fromkeys(_coarsely(int(max(left, 0) * share) + 6) for share in (0.1, 0.42)):
         nodes, last_rows = _chebyshev(degree, 64 * (ctx.prec // 64 + 1))
         samples = arb_mat(degree + 1, 1, [function((middle + half * node).mid()) for node in nodes])
-        tail = max(map(log2, (last_rows * samples).entries()))
-        if tail == math.inf:
+        tail = (last_rows * samples).entries()
+        if not all(coefficient.is_finite() for coefficient in tail):
             raise QuadratureError
-        if tail < -bits:
+        if max(log2(coefficient.mid()) for coefficient in tail) < -bits:
             return degree
     return None
 

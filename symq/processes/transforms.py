@@ -58,9 +58,21 @@ def transform_of(law: laws.Law) -> Transform:
             return LomaxTransform(shape, scale)
     if representation := law.phase_type():
         return PhaseTypeTransform(representation)
-    from symq.processes.integrated_transforms import integrated_transform
+    return _by_quadrature(law)
 
-    return integrated_transform(law)
+
+def _by_quadrature(law: laws.Law) -> Transform:
+    from symq.processes.integrated_transforms import LognormalTransform, WeibullTransform
+
+    match law:
+        case laws.Lognormal(mu, sigma):
+            return LognormalTransform(mu, sigma)
+        case laws.Weibull(shape, scale):
+            return WeibullTransform(shape, scale)
+    from symq.processes.formula_transforms import formula_transform
+
+    assert isinstance(law, laws.Survival)
+    return formula_transform(law)
 
 
 def distance(x: arb, y: arb) -> arb:
@@ -69,7 +81,7 @@ def distance(x: arb, y: arb) -> arb:
 
 
 def resolvent_bound(matrix: arb_mat, right: arb_mat) -> arb_mat | None:
-    """matrix⁻¹·right, if the matrix, whose other entries are ≤ 0, has an inverse that is a convergent Neumann series."""
+    """matrix⁻¹·right, for a matrix that is ≤ 0 off its diagonal, if the Neumann series of its inverse converges."""
     size = matrix.nrows()
     witness = matrix.solve(arb_mat(size, 1, [1] * size), nonstop=True)
     return matrix.solve(right, nonstop=True) if all(entry > 0 for entry in witness.entries()) else None

@@ -5,7 +5,7 @@ They are the derivatives at 0 of the root s(u) of det(I − eᵘA*(s)) = 0. If �
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import sympy
@@ -15,12 +15,13 @@ from sympy import Expr
 from symq.algebra.linear import solve_exactly
 from symq.algebra.rational import RationalField
 from symq.core.errors import InputError
+from symq.models.semi_markov.constants import Constants
 from symq.models.semi_markov.kernel import Kernel
 from symq.numerics.balls import GUARD_BITS, precision, to_ball
 from symq.numerics.quantity import Quantity, Status, status_of
 
 MOST_ORDER = 60
-_MOST_TERMS = 20_000
+_MOST_TERMS = 300
 """Past this estimate of a number's closed form, an enclosure is given instead."""
 
 Rows = Sequence[Sequence[Any]]
@@ -36,20 +37,32 @@ def cumulant_rate(kernel: Kernel, m: int) -> Expr:
     fundamental = solve_exactly(identity - kernel.P + sympy.ones(kernel.order, 1) * kernel.r, identity)
     matrices = [kernel.r, fundamental, *moments]
 
-    def rate_in(convert: Any) -> Any:
+    def rate_in(convert: Callable[[Expr], Any]) -> Any:
         r, Z, *rest = ([[convert(entry) for entry in row] for row in matrix.tolist()] for matrix in matrices)
-        return _reverted(_minus_log(_eigenvalue(r[0], Z, rest))) * math.factorial(m)
+        return _rate(_eigenvalue(r[0], Z, rest))
 
-    field = RationalField(entry for matrix in matrices for entry in matrix)
+    constants = Constants(*matrices)
+    field = RationalField(entry for matrix in matrices for entry in constants.hidden(matrix))
     status = status_of(sympy.Tuple(*moments))
-    if kernel.symbols or (status == Status.EXACT and math.comb(len(field.generators) + m, m) * m <= _MOST_TERMS // 20):
-        return field.expression(field.reduced(rate_in(field.element)))
+    if kernel.symbols or (status == Status.EXACT and math.comb(len(field.generators) + m, m) <= _MOST_TERMS):
+        rate = rate_in(lambda entry: field.element(constants.hidden(entry)))
+        return constants.shown(field.expression(field.reduced(rate)))
 
     def enclose(goal: int) -> arb:
-        with precision(goal + GUARD_BITS):
+        with precision(goal + GUARD_BITS + 4 * m):
             return rate_in(to_ball)
 
     return Quantity(f"kappa{m}", enclose, Status.CERTIFIED if status == Status.EXACT else status)
+
+
+def rate_in_eigenvalue(rho: Sequence[sympy.Symbol]) -> Expr:
+    """ϰₘ in the first m coefficients of ρ(s)."""
+    field = RationalField(rho)
+    return field.expression(_rate([field.element(letter) for letter in rho]))
+
+
+def _rate(rho: list[Any]) -> Any:
+    return _reverted(_minus_log(rho)) * math.factorial(len(rho))
 
 
 def _dot(row: Sequence[Any], column: Sequence[Any]) -> Any:

@@ -1,7 +1,8 @@
 """The semi-Markov matrix A(x): its entry is P[i, j] times the distribution function of the law [i, j]."""
 
 from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from contextlib import suppress
+from dataclasses import dataclass
 from functools import cached_property
 
 import sympy
@@ -10,13 +11,17 @@ from sympy import Expr, ImmutableMatrix
 from symq.algebra.facts import Facts
 from symq.algebra.linear import stationary_vector
 from symq.algebra.rational import tidy
-from symq.core.errors import InputError, excerpt
+from symq.answers.result import NoClosedFormError
+from symq.core.errors import excerpt
 from symq.formula.field import Field
 from symq.formula.text import to_text
+from symq.models.semi_markov.constants import Constants
 from symq.numerics.graphs import closed_classes, edges_of
 from symq.numerics.quantity import symbols_of
 from symq.processes.law_reader import read_law
-from symq.processes.laws import TIME, Law, Survival
+from symq.processes.law_values import finite_moment
+from symq.processes.laws import Law
+from symq.processes.survival_integrals import symbols_of_law
 from symq.processes.validation import read_probabilities
 
 MOST_STATES = 200
@@ -51,7 +56,8 @@ class Kernel:
         self.moves = [Move(i, j, self.P[i, j], law) for i in recurrent for j, law in enumerate(self.laws[i]) if law]
         """Those that the stationary flow makes."""
         self._moments: dict[tuple[Law, int], Expr] = {}
-        self.moments(1, "the flow has no stationary version")
+        with suppress(NoClosedFormError):  # the measures that need the means say so
+            self.moments(1, "the flow has no stationary version")
 
     def _read_law(self, i: int, j: int) -> Law | None:
         cell = self._cells[i][j]
@@ -71,11 +77,12 @@ class Kernel:
 
     @cached_property
     def rate(self) -> Expr:
-        return tidy(1 / sympy.Add(*(self.r * self.moments(1))))
+        constants = Constants(interval := sympy.Add(*(self.r * self.moments(1))))
+        return constants.shown(tidy(1 / constants.hidden(interval)))
 
     @cached_property
     def symbols(self) -> set[sympy.Symbol]:
-        return symbols_of(self.P).union(*(_symbols(move.law) for move in self.moves))
+        return symbols_of(self.P).union(*(symbols_of_law(move.law) for move in self.moves))
 
     def matrix(self, value: Callable[[Law], Expr]) -> ImmutableMatrix:
         """P[i, j] times a value of the law [i, j]; the rows of transient states are left zero."""
@@ -105,28 +112,15 @@ class Kernel:
             return finite_moment(move.law, k, self.facts, cell.error(cause, "use a law with a lighter tail"))
 
 
-def finite_moment(law: Law, k: int, facts: Facts, refusal: InputError) -> Expr:
-    moment = law.moment(k)
-    if moment == sympy.oo:
-        raise refusal
-    if isinstance(moment, sympy.Piecewise) and moment.args[-1].expr == sympy.oo:
-        facts.require(moment.args[0].cond, refusal)
-        return moment.args[0].expr
-    return moment
-
-
-def _symbols(law: Law) -> set[sympy.Symbol]:
-    return symbols_of(sympy.Tuple(*astuple(law))) - ({TIME} if isinstance(law, Survival) else set())
-
-
 def _law_cells(field: Field, order: int) -> list[list[Field]]:
     """One law serves every move, and one law in place of a row serves every move from that state."""
 
-    def spread(part: Field, what: str) -> list[Field]:
-        if not isinstance(part.raw, list | tuple):
+    def spread(part: Field, whole: str, what: str) -> list[Field]:
+        if not isinstance(part.raw, list | tuple) and not getattr(part.raw, "ndim", 0):
             return [part] * order
         if len(part.raw) != order:
-            raise part.error(f"{what}: {len(part.raw)}, for {order} in P", f"give {order} of them")
+            cause = f"{whole} has {len(part.raw)} {what}{'s' * (len(part.raw) != 1)}, and P has {order} states"
+            raise part.error(cause, "give one for each state")
         return part.items()
 
-    return [spread(row, "entries in this row of laws") for row in spread(field, "rows of laws")]
+    return [spread(row, f"row {i} of laws", "law") for i, row in enumerate(spread(field, "laws", "row"), 1)]

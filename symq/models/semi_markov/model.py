@@ -5,12 +5,10 @@ from functools import cached_property
 from typing import Any
 
 import sympy
-from flint import acb, arb
+from flint import arb
 from sympy import Expr, ImmutableMatrix
 
 from symq.algebra.facts import Facts
-from symq.algebra.linear import solve_exactly
-from symq.algebra.rational import tidy
 from symq.answers.derivation import Derivation
 from symq.answers.result import NoClosedFormError
 from symq.core.errors import InputError, warn
@@ -20,6 +18,7 @@ from symq.formula.matrices import ones
 from symq.formula.scope import proviso
 from symq.models.base import Model, measure
 from symq.models.semi_markov import settling
+from symq.models.semi_markov.count_transforms import generating_transform, probability_transform
 from symq.models.semi_markov.cumulants import cumulant_rate
 from symq.models.semi_markov.fourier_integral import FourierIntegral
 from symq.models.semi_markov.kernel import Kernel
@@ -29,9 +28,7 @@ from symq.numerics.balls import precision, to_ball
 from symq.numerics.euler_inversion import log2
 from symq.numerics.fourier import Approximation
 from symq.numerics.quantity import Quantity, Status, symbols_of
-from symq.processes.excess import mean_excess
-from symq.processes.laws import Law
-from symq.processes.transforms import transform_of
+from symq.processes.law_values import mean_excess, need_numbers, survival_at, transform_at
 from symq.processes.validation import show
 
 MOST_EVENTS = 10**12
@@ -88,7 +85,7 @@ laws = [
 
     # The kernel
 
-    @measure("r", kind="row")
+    @measure(r"\mathbf{r}", kind="row")
     def r(self) -> ImmutableMatrix:
         """The stationary row of the embedded chain."""
         return self.kernel.r
@@ -103,7 +100,7 @@ laws = [
         """The semi-Markov matrix: P[i, j] times the probability that the law [i, j] is at most x."""
         if not self._is_positive(x, "x"):
             return ImmutableMatrix.zeros(self.kernel.order)
-        return self.kernel.matrix(lambda law: 1 - self._survival(law, x))
+        return self.kernel.matrix(lambda law: 1 - survival_at(law, x))
 
     @measure("A^{*}(#1)", kind="matrix")
     def kernel_transform(self, s: Expr) -> ImmutableMatrix:
@@ -112,15 +109,15 @@ laws = [
             return self.kernel.moments(0)
         if not s.has(sympy.I):
             self._is_positive(s, "s")
-        return self.kernel.matrix(lambda law: self._transform(law, s))
+        return self.kernel.matrix(lambda law: transform_at(law, s))
 
-    @measure("R(#1)", kind="row")
+    @measure(r"\mathbf{R}(#1)", kind="row")
     def R(self, z: Expr) -> ImmutableMatrix:
         """For each state: the probability that the next event comes within z and leads to it."""
         kernel = self.kernel
         if z != sympy.oo and not self._is_positive(z, "z"):
             return ImmutableMatrix.zeros(1, kernel.order)
-        beyond = kernel.matrix(lambda law: ZERO if z == sympy.oo else self._excess(law, z))
+        beyond = kernel.matrix(lambda law: ZERO if z == sympy.oo else mean_excess(law, z, self.facts))
         return kernel.rate * kernel.r * (kernel.moments(1) - beyond)
 
     # The count
@@ -128,14 +125,13 @@ laws = [
     @measure("P(#1, #2)")
     def prob_count(self, n: int, t: Expr) -> Expr:
         """The probability of n events in a window of length t."""
-        if n > MOST_EVENTS:
-            raise InputError("n is too large", f"the limit is {MOST_EVENTS:,}")
+        _counted(n)
         if not self._is_positive(t, "t"):
             return ONE if n == 0 else ZERO
         if self.method == "fourier":
             return self._by_fourier_integral(n, t)
         if n == 0:
-            beyond = self.kernel.r * self.kernel.matrix(lambda law: self._excess(law, t))
+            beyond = self.kernel.r * self.kernel.matrix(lambda law: mean_excess(law, t, self.facts))
             return self.kernel.rate * sympy.Add(*beyond)
         return self._window(t).probability(n)
 
@@ -162,20 +158,12 @@ laws = [
     def count_transform(self, z: Expr, s: Expr) -> Expr:
         """The Laplace transform of count_pgf(z, t) in t, at s > 0."""
         self._need_unit_disc(z)
-        A, e = self._transform_at(s), ones(self.kernel.order)
-        resolved = solve_exactly(sympy.eye(self.kernel.order) - z * A, e - A * e)
-        return tidy(1 / s + self.kernel.rate * (z - 1) / s**2 * (self.kernel.r * resolved)[0])
+        return generating_transform(self.kernel, self._transform_at(s), z, s)
 
     @measure("P^{*}(#1, #2)")
     def prob_count_transform(self, n: int, s: Expr) -> Expr:
         """The Laplace transform of prob_count(n, t) in t, at s > 0."""
-        if n > 1000:
-            raise InputError("n is too large", "the limit is 1,000")
-        A, e = self._transform_at(s), ones(self.kernel.order)
-        row = self.kernel.r * (-1 if n == 0 else sympy.eye(self.kernel.order) - A)
-        for _ in range(n - 1):
-            row *= A
-        return (n == 0) * ONE / s + self.kernel.rate * (row * (e - A * e))[0] / s**2
+        return probability_transform(self.kernel, self._transform_at(s), _counted(n), s)
 
     # Long windows
 
@@ -187,7 +175,7 @@ laws = [
     @measure("P_{#1}(#2, #3)")
     def approx_prob(self, order: int, n: int, t: Expr) -> Expr:
         """The probability of n events in a window of length t, by the approximation of that order."""
-        return self._approximation(order, t).probability(n)
+        return self._approximation(order, t).probability(_counted(n))
 
     @measure(r"\Delta_{#1}(#2)")
     def kolmogorov_distance(self, order: int, t: Expr) -> Expr:
@@ -242,9 +230,7 @@ laws = [
             proviso(inside)
 
     def _need_numbers(self, *arguments: Expr) -> None:
-        if symbols := self.kernel.symbols | symbols_of(sympy.Tuple(*arguments)):
-            names = ", ".join(sorted(symbol.name for symbol in symbols))
-            raise NoClosedFormError(f"it has no closed form; give a value to {names} with --set")
+        need_numbers(self.kernel.symbols | symbols_of(sympy.Tuple(*arguments)))
 
     @cached_property
     def _terms(self) -> Terms:
@@ -289,11 +275,8 @@ laws = [
             raise InputError("the transform has a pole at s = 0", "give s > 0")
         return self.kernel_transform(s)
 
-    def _transform(self, law: Law, s: Expr) -> Expr:
-        if (closed := law.transform(s)) is not None:
-            return closed
-        self._need_numbers(s)
-        if s.has(sympy.I):
-            raise InputError(f"the transform of {law.name} is computed only for real s", "give s > 0")
-        transform = transform_of(law)
-        return Quantity("transform", lambda _: transform.at([acb(to_ball(s))])[0].real, transform.status)
+
+def _counted(n: int) -> int:
+    if n > MOST_EVENTS:
+        raise InputError("n is too large", f"the limit is {MOST_EVENTS:,}")
+    return n

@@ -7,14 +7,14 @@ by delay: a kink at or near t is what defeats inversion, and a part without its 
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import islice
 
 import numpy as np
 from flint import acb, acb_mat, arb, arb_mat
 
-from symq.core.budget import allowance
+from symq.core.budget import OutOfTimeError, allowance, time_limit
 from symq.core.progress import report_progress
 from symq.models.semi_markov.paths import Paths, Terms
 from symq.numerics.balls import UNKNOWN, precision, to_ball, widened
@@ -36,32 +36,34 @@ class Job:
     tolerance: arb
     bits: int
     """How far the tolerance is below the values, roughly: a measure of the effort."""
-    decay: float = 0
-    """If given, E(Sₙ − t)⁺ is wanted in place of the ramp, and falls at about this rate."""
+    growth: float = 0
+    """In a far tail, the rate at which the values grow with t. If negative, they are E(Sₙ − t)⁺, not the ramps."""
 
 
 class Ramps:
     def __init__(self, whole: Terms, paths: Paths) -> None:
         self.whole, self.paths, self.t = whole, paths, paths.horizon
 
-    def enclose(self, events: range, tolerance: arb, bits: int, decay: float = 0) -> list[arb] | None:
+    def enclose(self, events: range, tolerance: arb, bits: int, growth: float = 0) -> list[arb] | None:
         """None if that would take too long. See `Job` for the arguments."""
-        job = Job(events, tolerance, bits, decay)
+        job = Job(events, tolerance, bits, growth)
         most = self._most_nodes(self.whole, (len(events) + 2 * events[0].bit_length()) * self.whole.order**2, bits)
         try:
-            if decay or not self.whole.has_delays:
-                return self._at_once(job, most)
-            quick = self._at_once(job, min(most, 4 * bits))
-            return quick or self._delay_by_delay(job, events) or self._at_once(job, most)
-        except QuadratureError:
+            with time_limit():
+                if growth < 0 or not self.whole.has_delays:
+                    return self._at_once(job, most)
+                quick = self._at_once(job, min(most, 4 * bits))
+                return quick or self._delay_by_delay(replace(job, growth=0), events) or self._at_once(job, most)
+        except (QuadratureError, OutOfTimeError):
             return [UNKNOWN] * len(events)
 
     def enclose_sum(self, tolerance: arb, bits: int, most: int) -> arb | None:
         """g₁ + g₂ + ..., if at most that many nodes rise above the poles of (I − A*(s))⁻¹."""
         most = min(most, self._most_nodes(self.whole, 3 * self.whole.order**3, bits))
         try:
-            found = self._at_once(Job(None, tolerance, bits), most)
-        except QuadratureError:
+            with time_limit():
+                found = self._at_once(Job(None, tolerance, bits), most)
+        except (QuadratureError, OutOfTimeError):
             return None
         return found[0] if found else None
 
@@ -159,7 +161,7 @@ def _plan(terms: Terms, job: Job, earliest: arb, latest: arb, most_nodes: int) -
     def majorant(x: arb, y: arb) -> arb:
         return sum(end(x, y) for end in ends)
 
-    rule = choose_rule(majorant, earliest, latest, job.tolerance, most_nodes // (1 + terms.guessed), job.decay)
+    rule = choose_rule(majorant, earliest, latest, job.tolerance, most_nodes // (1 + terms.guessed), job.growth)
     if rule is None:
         return None
     rule = rule.finer() if terms.guessed else rule

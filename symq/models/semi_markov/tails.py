@@ -22,7 +22,7 @@ class Tails:
         self._sizes: dict[int, tuple[int, float]] = {}
 
     def size(self, n: int) -> tuple[int, float]:
-        """A guess at −log₂ P(n, t), from below, and for n below the mean the rate at which P(n, t) falls with t."""
+        """A guess at −log₂ P(n, t), from below, and the rate at which P(n, t) grows with t."""
         if n not in self._sizes:
             with precision(PLANNING_BITS):
                 self._sizes[n] = self._size(n)
@@ -49,7 +49,7 @@ class Tails:
                 at_right = exponent(right := low + _GOLDEN * (high - low))
         if not -math.inf < at_left < 0:
             return 0, 0.0
-        return int(-at_left), 2**left / float(t) if side < 0 else 0.0
+        return int(-at_left), side * 2**left / float(t)
 
     @cached_property
     def _tilted(self) -> list[tuple[arb_mat, arb_mat]]:

@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from functools import cached_property
 
 import sympy
-from flint import acb, arb
+from flint import acb, arb, ctx
 from sympy import Expr
 
 from symq.algebra.rational import tidy
+from symq.models.semi_markov.constants import complex_quantity
 from symq.models.semi_markov.exact_ramps import MOST_PRODUCTS, ExactRamps
 from symq.models.semi_markov.paths import Paths, Terms
 from symq.models.semi_markov.ramps import Ramps
@@ -29,6 +30,7 @@ class Window:
         self.status = Status.ESTIMATED if Status.ESTIMATED in (terms.status, status_of(rate)) else Status.CERTIFIED
         self._paths = Paths(terms.split, t)
         self._exact, self._ramps = ExactRamps(self._paths), Ramps(terms, self._paths)
+        self._exact.apply &= terms.status == Status.CERTIFIED  # a formula's steps are found by sampling
         self._known: dict[int, tuple[int, arb]] = {}
         """Each ramp's best ball, after the level that was asked of it: its error in ϰ₁gₙ is about 2^−level."""
         self._masses: dict[int, arb] = {}
@@ -57,7 +59,8 @@ class Window:
             if level not in self._sums:
                 self._sums[level] = self._ramp_sum(level)
             with precision(level + 2 * self._tails.mean_bits):
-                return to_ball(mean) - to_ball(mean) ** 2 + 2 * to_ball(self.rate) * self._sums[level]
+                rate, t = self._rate_ball(), to_ball(self.t)
+                return rate * (t - rate * t * t + 2 * self._sums[level])
 
         return Quantity("var_count", enclose, self.status)
 
@@ -77,21 +80,16 @@ class Window:
                 rest = widened(arb(0), 1 - sum(masses))
                 return sum((mass * point**n for n, mass in enumerate(masses)), acb(rest, rest))
 
-        real = Quantity("count_pgf", lambda goal: enclose(goal).real, self.status)
-        return real if z.is_real else real + sympy.I * Quantity("count_pgf", lambda g: enclose(g).imag, self.status)
+        return complex_quantity("count_pgf", enclose, z, self.status)
 
     def masses(self, count: int, bits: int) -> list[arb]:
         """P(0, t), ..., P(count − 1, t), to that absolute accuracy."""
         level = bits + count.bit_length() + 4
         ramps = self._enclosed(range(count + 1), level)
         with precision(level + self._tails.mean_bits + 8):
-            rate = to_ball(self.rate)
+            rate = self._rate_ball()
             at_least = [arb(1), *(rate * (a - b) for a, b in zip(ramps, ramps[1:], strict=False))]
             return [a - b for a, b in zip(at_least, at_least[1:], strict=False)]
-
-    def empty(self, goal: int) -> arb:
-        """P(0, t), for laws whose excess has no formula."""
-        return self.masses(1, goal)[0]
 
     @cached_property
     def _exact_last(self) -> int | None:
@@ -101,6 +99,11 @@ class Window:
         last = self._paths.most_moves(MOST_PRODUCTS + 1)
         return last if last is not None and self._exact.affords(last + 1) else None
 
+    def _rate_ball(self) -> arb:
+        """At few distinct precisions, since the mean of a survival formula is a quadrature."""
+        with precision(-(-ctx.prec // 64) * 64):
+            return to_ball(self.rate)
+
     def _tolerance(self, level: int) -> arb:
         return self._unit * arb(2) ** -level
 
@@ -108,37 +111,33 @@ class Window:
         """To that relative accuracy, if its size can be foreseen or an earlier ball has shown it."""
         known = self._masses.get(n, arb(0.5, 0.5))
         if known.rel_accuracy_bits() < goal and all(k in self._known for k in range(max(1, n - 1), n + 2)):
-            known = _tighter(known, self._second_difference([self._ball(k) for k in (n - 1, n, n + 1)], n))
+            ramps = [self._known[k][1] if k else self.t for k in (n - 1, n, n + 1)]
+            known = _tighter(known, self._second_difference(ramps, ramps[1].bits()))
         if known.rel_accuracy_bits() < goal:
             known = _tighter(known, self._computed_mass(n, goal, known))
         self._masses[n] = known
         return known
 
     def _computed_mass(self, n: int, goal: int, known: arb) -> arb:
-        size, decay = self._tails.size(n)
-        size = size if known.contains(0) else math.ceil(-log2(known))
+        foreseen, growth = self._tails.size(n)
+        size = foreseen if known.contains(0) else math.ceil(-log2(known))
         level, events = goal + size + 16 + self._tails.mean_bits, range(n - 1, n + 2)
-        if decay and size > 3 * goal:
-            excesses = self._ramps.enclose(range(max(1, n - 1), n + 2), self._tolerance(level), 2 * goal, decay)
-            if excesses:
-                with precision(2 * goal):
-                    before, at, after = [arb(0), *excesses][-3:]
-                    return to_ball(self.rate) * (before - 2 * at + after)
-        if n - 1 in self._masses and n not in self._masses:  # a whole distribution is being asked for
+        spared = min(size, foreseen) if growth > 0 else 0
+        if foreseen > 3 * goal:
+            effort = level - size + goal
+            if far := self._ramps.enclose(range(max(1, n - 1), n + 2), self._tolerance(level), effort, growth):
+                return self._second_difference([sympy.S.Zero if growth < 0 else self.t, *far][-3:], effort)
+        elif n - 1 in self._masses and n not in self._masses:  # a whole distribution is being asked for
             events = range(n - 1, n + _LOOK_AHEAD)
-            level += max(0, min(self._tails.size(events[-1])[0] - size, 4 * goal)) + 8
-        spared = min(size, self._tails.size(n - 1)[0]) if n - 1 > self._tails.mean else 0
+            level += max(0, min(self._tails.size(events[-1])[0] - size, 3 * goal)) + 8
         if level - spared > _MOST_BITS:
             return UNKNOWN
-        return self._second_difference(self._enclosed(events, level, spared)[:3], n)
+        return self._second_difference(self._enclosed(events, level, spared)[:3], level - spared)
 
-    def _second_difference(self, ramps: list[arb], n: int) -> arb:
-        with precision(max(ramp.bits() for ramp in ramps) + 64):
-            before = to_ball(self.t) if n == 1 else ramps[0]
-            return to_ball(self.rate) * (before - 2 * ramps[1] + ramps[2])
-
-    def _ball(self, n: int) -> arb:
-        return self._known[n][1] if n else to_ball(self.t)
+    def _second_difference(self, ramps: list[arb | Expr], bits: int) -> arb:
+        with precision(bits + self._tails.mean_bits + 64):
+            before, at, after = (ramp if isinstance(ramp, arb) else to_ball(ramp) for ramp in ramps)
+            return self._rate_ball() * (before - 2 * at + after)
 
     def _enclosed(self, events: range, level: int, spared: int = 0) -> list[arb]:
         """`spared` says how many leading bits of the ramps are known to be zero."""
@@ -150,7 +149,7 @@ class Window:
                 self._known.update({n: (_MOST_BITS, arb(0)) for n in missing if not self._paths.reaches(n)})
                 for block in self._blocks(n for n in missing if self._paths.reaches(n)):
                     self._improve(block, level, spared)
-            return [self._ball(n) for n in events]
+            return [self._known[n][1] if n else to_ball(self.t) for n in events]
 
     def _blocks(self, events: Iterable[int]) -> list[range]:
         """Long enough to repay the cost of the transforms' values."""
