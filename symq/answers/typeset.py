@@ -48,8 +48,6 @@ def statement(result: Result) -> Statement:
     error = max((error for row in figures for _, error in row), key=Decimal)
     if not Decimal(error) and result.status in (Status.EXACT, Status.CERTIFIED):
         return Statement(name, (("=", decimals),))
-    if exact and not is_scalar:
-        return Statement(name, exact)
     return Statement(name, (*(side for side in exact if side[1] != name), (r"\approx", decimals)), error)
 
 

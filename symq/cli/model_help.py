@@ -19,9 +19,7 @@ def complete_measure(incomplete: str) -> list[str]:
     return sorted(name for name in names if name.startswith(incomplete))
 
 
-_MODEL = typer.Argument(
-    metavar="MODEL", help=", ".join(MODELS) + ".", autocompletion=complete_model, show_default=False
-)
+_MODEL = typer.Argument(metavar="MODEL", help=", ".join(MODELS) + ".", autocompletion=complete_model)
 ModelName = Annotated[str, _MODEL]
 OptionalModelName = Annotated[str | None, _MODEL]
 

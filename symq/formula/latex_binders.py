@@ -9,7 +9,7 @@ from symq.formula.latex_cursor import Cursor
 from symq.formula.latex_names import Names, ambiguous
 from symq.formula.latex_parser import refusal
 
-_SIDES = {(Atom("+"),): s.Number("1"), (Atom("-"),): s.Negate(s.Number("1"))}
+_SIDES: dict[Row, s.Node] = {(Atom("+"),): s.Number("1"), (Atom("-"),): s.Negate(s.Number("1"))}
 
 
 def read_binder(cursor: Cursor) -> s.Node | None:

@@ -222,18 +222,19 @@ class FactorReader(Cursor):
     def sized(self, letter: Atom, size: Row, kind: str | None) -> str:
         bold, several = letter.font in (*glyphs.BOLD_FONTS, "mathbb"), bool(b.split(size, ",")[1:])
         if letter.text == "1" and bold:
-            return "indicator" if len(size) == 1 and isinstance(size[0], Fenced) else "ones"
+            is_set = len(size) == 1 and isinstance(size[0], Fenced) and size[0].opener == r"\{"
+            return "indicator" if is_set or b.split(size, *glyphs.RELATIONS)[1:] else "ones"
         if letter.text == "O" and kind is None:
             return "zeros"
         if letter.text == "I" and kind in (None, "matrix") and not several:
-            if kind and _two_indices(size):
+            if kind and len(size) == 2 and _two_indices(size):
                 raise refusal("this may be an entry of I, or an order", letter.column, r"write a comma, or \cdot")
             return "identity"
         if letter.text == "e" and not several and (bold if kind is None else kind == "column"):
             uses = s.names_in(self.read(size))
             if kind and (not uses or uses & self.names.bound):
                 cause = "this may be an entry of e, a unit vector or a column of ones"
-                raise refusal(cause, letter.column, r"write (e)_{i}, or \operatorname{ones}(n)")
+                raise refusal(cause, letter.column, r"write (e)_{i}, or \mathbf{1}_{n}")
             return "ones"
         return ""
 
@@ -244,7 +245,7 @@ class FactorReader(Cursor):
             return self.cases(only.rows, box.column)
         if pair not in _PAIRS:
             raise refusal(f"the brackets {box.opener} {box.closer} have no meaning here", box.column, "use ( and )")
-        if isinstance(only, Grid) and pair == "||":
+        if isinstance(only, Grid) and only.environment == "matrix" and pair == "||":
             return s.Call("det", (self.read(box.row),), column=box.column)
         parts = b.split(box.row, ",")
         if _PAIRS[pair] or len(parts) == 1:

@@ -37,10 +37,11 @@ def refusal(cause: str, column: int, cure: str) -> InputError:
     return InputError(f"{cause} (column {column})", cure)
 
 
-def parse_boxes(text: str, start: int = 0, stop: int | None = None) -> Row:
-    """The boxes of text[start:stop], with columns counted in the whole text."""
+def parse_boxes(text: str, start: int = 0, stop: int | None = None, lines: bool = False) -> Row:
+    """The boxes of text[start:stop], with columns counted in the whole text. `lines` is as for `_Parser.in_lines`."""
     parser = _Parser(text, start, len(text) if stop is None else stop)
-    row = parser.row("", lines=True)
+    parser.in_lines = lines
+    row = parser.row("")
     parser.expect("", None)
     return row
 
@@ -48,6 +49,8 @@ def parse_boxes(text: str, start: int = 0, stop: int | None = None) -> Row:
 class _Parser:
     def __init__(self, text: str, start: int, stop: int) -> None:
         self.source, self.depth = text, 0
+        self.in_lines = False
+        """Whether & and \\\\ only arrange the formula, as in `aligned`, or part the cells of a matrix."""
         found = (_Token(_spelling(match[0]), match.start() + 1) for match in _TOKEN.finditer(text, start, stop))
         self.stack = [*(token for token in found if not _IGNORED.fullmatch(token.text)), _Token("", stop + 1)][::-1]
 
@@ -66,13 +69,13 @@ class _Parser:
             raise refusal(f'"{opener.text}" is not closed', opener.column, f"add {text} where it ends")
         raise refusal(f'unexpected "{token.text}"', token.column, "check the brackets and braces before it")
 
-    def row(self, font: str, bar: str = "", lines: bool = False) -> Row:
-        """Up to whatever closes it. `bar` is the | that may; with `lines`, & and \\\\ only arrange the formula."""
+    def row(self, font: str, bar: str = "") -> Row:
+        """Up to whatever closes it, which may be the `bar`."""
         boxes: list[Box] = []
         infix: tuple[_Token, Row] | None = None
         while True:
             text = self.next.text
-            if text in ("&", "\\\\") and (lines or self.source_is_lines):
+            if text in ("&", "\\\\") and self.in_lines:
                 self.take()
             elif text in _ENDS or text.startswith(r"\end{") or (text == bar and _ends_operand(boxes)):
                 break
@@ -87,9 +90,6 @@ class _Parser:
         if infix:
             return (Command(_INFIXES[infix[0].text], (infix[1], tuple(boxes)), column=infix[0].column),)
         return tuple(boxes)
-
-    source_is_lines = False
-    """Inside `aligned` and its like, where a line may end within brackets."""
 
     def attach_script(self, boxes: list[Box], font: str) -> None:
         token = self.take()
@@ -209,8 +209,8 @@ class _Parser:
 
     def environment(self, begin: _Token, font: str) -> Row:
         name = begin.text[len(r"\begin{") : -1]
-        outer, self.source_is_lines = self.source_is_lines, bool(_LINE_ENVIRONMENTS.fullmatch(name))
-        if not self.source_is_lines and name not in _GRIDS:
+        outer, self.in_lines = self.in_lines, bool(_LINE_ENVIRONMENTS.fullmatch(name))
+        if not self.in_lines and name not in _GRIDS:
             raise refusal(f"the environment {excerpt(name)} is not known", begin.column, suggest(name, _GRIDS))
         if name == "array":
             while self.take().text not in ("}", ""):
@@ -221,7 +221,7 @@ class _Parser:
                 rows.append([])
             rows[-1].append(self.nested(begin, font, None))
         self.expect(rf"\end{{{name}}}", begin)
-        is_lines, self.source_is_lines = self.source_is_lines, outer
+        is_lines, self.in_lines = self.in_lines, outer
         if is_lines:
             return rows[0][0]
         cells = tuple(tuple(row) for row in rows if row != [()])

@@ -30,7 +30,7 @@ def read_latex_definition(text: str, notation: Notation) -> s.Definition:
     """`$name = formula$` or `$name(x, y) = formula$`."""
     row = _boxes(text)
     at = next((at for at, box in enumerate(row) if b.is_glyph(box, "=")), 0)
-    head, body = row[: at - b.is_glyph(row[at - 1], ":")], row[at + 1 :]
+    head, body = row[: at - bool(at and b.is_glyph(row[at - 1], ":"))], row[at + 1 :]
     if not at or not head or not body:
         raise InputError(f'"{excerpt(text)}" is not a definition', 'write "$name = formula$" or "$name(x) = formula$"')
     names = Names(notation)
@@ -48,7 +48,7 @@ def _boxes(text: str) -> Row:
     if not found:
         raise refusal("the formula does not end with $", len(text.rstrip()), "put all of it between two $ signs")
     try:
-        row = _with_decimal_commas(_without_spaces(parse_boxes(text, found.start(2), found.end(2))))
+        row = _with_decimal_commas(_without_spaces(parse_boxes(text, found.start(2), found.end(2), lines=True)))
     except RecursionError:
         raise _too_deep() from None
     return row[:-1] if row and b.is_glyph(row[-1], ".", ",", ";") else row  # the sentence's own punctuation

@@ -70,8 +70,8 @@ class Reading:
     name: str
     length: int
     arguments: tuple[Row, ...]
-    rank: tuple[bool, ...]
-    """Among readings of one length the highest is meant: the same weight of type, no arguments, the name's own look."""
+    rank: tuple[int, ...]
+    """Among readings of one length the highest is meant: the same weight of type, fewer arguments, the name's own look."""
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ class SymbolTable:
             part = row[at : at + len(entry.pattern)]
             found: dict[int, Row] = {}
             if _fits(entry.pattern, part, found, exact=False):
-                rank = (_fits(entry.pattern, part, {}, exact=True), not found, entry.is_default)
+                rank = (_fits(entry.pattern, part, {}, exact=True), -len(found), entry.is_default)
                 yield Reading(entry.name, len(part), tuple(found[hole] for hole in sorted(found)), rank)
 
     def best(self, row: Row, at: int) -> list[Reading]:

@@ -51,7 +51,8 @@ def escape(text: str, breakable: bool = False) -> str:
 def _word(word: str, breakable: bool) -> str:
     pieces = []
     for at, letter in enumerate(word):
-        if breakable and len(word) > _LONGEST_WORD and at and (at % 10 == 0 or word[at - 1] in "/*+"):
+        is_cut = len(word) > _LONGEST_WORD and (at % 10 == 0 or word[at - 1] in "/*+")
+        if breakable and at and (is_cut or "U+" in _letter(letter)):
             pieces.append(r"\allowbreak{}")
         if letter == '"':
             pieces.append("''" if word[:at].strip("([") else "{}``")
@@ -70,7 +71,7 @@ def _letter(letter: str) -> str:
         return letter
     if letter in glyphs.SYNONYMS:
         return rf"\ensuremath{{{glyphs.SYNONYMS[letter]}}}"
-    base, *marks = unicodedata.normalize("NFD", letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
     if len(marks) == 1 and base.isascii() and base.isalpha() and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{base}}}"
     plain, form = unicodedata.normalize("NFKC", letter), unicodedata.decomposition(letter).partition(" ")[0]

@@ -1,6 +1,6 @@
 """Syntax trees to boxes, in the notation of the field. Reading the boxes back gives the same formula."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from symq.formula import boxes as b
 from symq.formula import glyphs
@@ -95,13 +95,13 @@ class _Layout:
                 head = self.row(first, _SUM if isinstance(first, s.Negate) else _KRONECKER)
                 return b.joined([head, *map(self.term, rest)]), _SUM
             case s.Product(factors):
-                return self.product(factors)
+                return self.product(list(_flattened(factors)))
             case s.Quotient(above, below):
                 return (Command("frac", (self.row(above), self.row(below))),), _POWER
             case s.Power(base, exponent):
                 return self.raised(base, self.exponent(exponent))
             case s.Index(base, indices):
-                return self.entry(base, (Script("_", self.listed(indices)),)), _ATOM
+                return self.entry(base, indices), _ATOM
             case s.Call(name, arguments):
                 return self.declared_call(name, arguments) if name in self.kinds else self.builtin(name, arguments)
             case s.Keyword(name, value):
@@ -142,7 +142,8 @@ class _Layout:
 
     def between(self, left: Row, right: Row) -> Row:
         first = right[0]
-        numeric = b.is_number(first) or (isinstance(first, Command) and first.name == "frac" and b.is_number(left[-1]))
+        is_figure = b.is_number(first) and first != Atom("1", "mathbf")
+        numeric = is_figure or (isinstance(first, Command) and first.name == "frac" and b.is_number(left[-1]))
         if numeric or self.table.overreaches(left, right):
             return (Atom(r"\cdot"),)
         words = (box for box in (left[-1], first) if isinstance(box, Atom) and box.font in glyphs.WORD_FONTS)
@@ -166,10 +167,10 @@ class _Layout:
             row = b.bracketed(row)
         return (*row, *script), _POWER
 
-    def entry(self, base: s.Node, script: Row) -> Row:
-        row = self.row(base)
+    def entry(self, base: s.Node, indices: Sequence[s.Node]) -> Row:
+        row, script = self.row(base), (Script("_", self.listed(indices)),)
         if isinstance(base, s.Name):
-            is_array = self.kinds.get(base.name) in ("row", "column", "matrix")
+            is_array = self.kinds.get(base.name) in ("row", "column", *["matrix"] * (len(indices) > 1))
             bare = is_array and not isinstance(row[-1], Script) and not self.table.overreaches(row, script)
             bare = bare and not b.is_glyph(row[0], "e", "I")
         else:
@@ -195,6 +196,8 @@ class _Layout:
             row = _form(latex, *rows)
             if not self.is_shadowed(row):
                 return row, _POWER if name == "sqrt" else _ATOM
+            if name == "ones":
+                return _form(r"\mathbf{1}_{#1}", *rows), _ATOM
         elif name == "exp" and len(rows) == 1 and "e" not in self.kinds:
             exponent = self.exponent(arguments[0])
             if not b.is_tall(exponent) and sum(1 for _ in b.every_box(exponent)) <= _SHORT_EXPONENT:
@@ -266,6 +269,11 @@ class _Layout:
                 sign = rf"\frac{{\mathrm{{d}}{order}}}{{\mathrm{{d}} #2{order}}} #1"
                 return _form(sign, self.row(body, _ATOM), *map(self.row, rest)), _OPEN
         return None
+
+
+def _flattened(factors: Sequence[s.Node]) -> Iterator[s.Node]:
+    for factor in factors:
+        yield from _flattened(factor.factors) if isinstance(factor, s.Product) else (factor,)
 
 
 def _symbolic(row: Row) -> Laid:

@@ -17,7 +17,7 @@ MATRIX_ROWS = 24
 """A taller matrix is shown in parts, so that each fits on a page."""
 _SHORT_CHAIN = 20.0
 _INDENT, _TIMES = Atom(r"\quad"), Atom(r"\times")
-_AT_SUM, _AT_PRODUCT, _ANYWHERE, _PER_BRACKET = 1, 3, 1000, 3
+_AT_SUM, _AT_PRODUCT, _ANYWHERE, _PER_BRACKET = 1, 6, 1000, 3
 """The cost of a break."""
 
 
@@ -57,7 +57,7 @@ def _is_too_tall(box: Box) -> bool:
 def _matrix_parts(name: Row, relation: Box, grid: Grid, room: float) -> Iterator[Line]:
     """Groups of rows and columns; if even one column is too wide, the entries that are not zero."""
     height, widths = len(grid.rows), column_widths(grid)
-    base = name if len(name) == 1 else b.bracketed(name)
+    base = name if len(name) == 1 and isinstance(name[0], Atom | Fenced) else b.bracketed(name)
 
     def label(rows: range, columns: range) -> Row:
         spans = [rows] * (height > 1) + [columns] * (len(widths) > 1 or height == 1)

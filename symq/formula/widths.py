@@ -42,7 +42,8 @@ def box_width(box: Box, small: bool = False) -> float:
         case Atom():
             return _atom_width(box, small)
         case Script(_, row):
-            return _SCRIPT * width(row, small=True) + 0.06
+            shrinks = not any(isinstance(part, Grid) for part in b.every_box(row))
+            return (_SCRIPT if shrinks else 1.0) * width(row, small=True) + 0.06
         case Fenced(opener, row, _):
             return width(row, small) + (1.9 if b.is_tall(row) else 0.8 if opener == "(" else 1.0)
         case Bracket(_, _, tall):

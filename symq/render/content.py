@@ -1,7 +1,8 @@
 """What a typeset page says, as blocks that LaTeX and HTML both print."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import groupby
 
 from symq.answers.derivation import BlockMatrix, Derivation, Equation, Item, Prose, Table
 from symq.answers.result import Result, Solution
@@ -81,9 +82,13 @@ def opening(title: str, source: str, warnings: Iterable[str] = ()) -> Iterator[B
     yield from (Paragraph((f"Warning: {warning}",)) for warning in warnings)
 
 
+def _is_large(row: Row, room: float) -> bool:
+    return width(row) > _INLINE * room or any(isinstance(box, b.Grid) for box in b.every_box(row))
+
+
 def sentence(lead: str, formulas: Sequence[Row], room: float) -> Iterator[Block]:
     """The lead and a list of formulas, which are displayed if one is large."""
-    if any(width(row) > _INLINE * room or any(isinstance(box, b.Grid) for box in b.every_box(row)) for row in formulas):
+    if any(_is_large(row, room) for row in formulas):
         yield Paragraph((lead,))
         yield from map(Display, formulas)
     elif formulas:
@@ -104,6 +109,9 @@ def solution_blocks(answer: Solution, room: float) -> Iterator[Block]:
         if result.status is None:
             yield from sentence("No answer for", [said.name], room)
         elif sheet is None or at not in tabled:
+            if isinstance(result.value, list) and said.sides[1:] and width(said.row) > room:  # each matrix by itself
+                yield Display(replace(said, sides=said.sides[:1]).row)
+                said = replace(said, sides=said.sides[1:])
             yield Display(said.row, _trust(result, said))
         if result.note:
             yield Paragraph((f"{result.formula}: {result.note}.",))
@@ -208,18 +216,30 @@ def expectation(step: Step) -> str:
 
 def finding_blocks(step: Step, room: float) -> Iterator[Block]:
     """What the verdict rests on, short of its proof."""
+    blocks: list[Block] = []
     if finding := step.finding:
-        if finding.reason:
-            yield Paragraph((_as_sentence(finding.reason),))
-        yield from _counterexample(finding, step.notation, room)
-        yield from sentence("Provided that", [_condition(node, step.notation) for node in finding.conditions], room)
-    if step.note:
-        yield Paragraph((step.note,))
+        if finding.reason and not _only_restates(finding):
+            blocks.append(Paragraph((_as_sentence(finding.reason),)))
+        blocks += _counterexample(finding, step.notation, room)
+        blocks += sentence("Provided that", [_condition(node, step.notation) for node in finding.conditions], room)
+    blocks += [Paragraph((step.note,))] if step.note else []
+    for are_words, run in groupby(blocks, key=lambda block: isinstance(block, Paragraph)):
+        if are_words:
+            yield Paragraph(tuple(x for block in run if isinstance(block, Paragraph) for x in (" ", *block.parts))[1:])
+        else:
+            yield from run
+
+
+def _only_restates(finding: Finding) -> bool:
+    """Whether the reason says in plain text just what the counterexample shows typeset."""
+    point = ", ".join(f"{name} = {value}" for name, value in finding.counterexample.items())
+    left, right = finding.sides or ("", "")
+    return finding.reason == f"at {point} " * bool(point) + f"the left side is {left} and the right side is {right}"
 
 
 def _as_sentence(text: str) -> str:
     """A capital only for an English word: a name keeps its case."""
-    is_word = text.split(" ")[0] in _OPENING_WORDS
+    is_word = text.split(" ")[0] in _OPENING_WORDS or text.startswith("cannot ")
     return (text[0].upper() if is_word else text[0]) + text[1:] + "." * (text[-1] not in ".!?")
 
 
@@ -236,6 +256,22 @@ def _counterexample(finding: Finding, notation: Notation, room: float) -> Iterat
         for name, value in finding.counterexample.items()
     ]
     sides = [_written(side, notation) for side in finding.sides or ()]
+    if not any(_is_large(row, room) for row in (*values, *sides)):
+        listed = [part for at, row in enumerate(values) for part in (", " if at else "At ", row)]
+        if sides:
+            yield Paragraph(
+                (
+                    *listed,
+                    " the left side is " if values else "The left side is ",
+                    sides[0],
+                    " and the right side is ",
+                    sides[1],
+                    ".",
+                )
+            )
+        else:
+            yield from sentence("Counterexample:", values, room)
+        return
     if values:
         yield Paragraph(("Counterexample:",))
         yield from _side_by_side(values, room)
@@ -269,5 +305,7 @@ def errata(report: Report) -> list[tuple[Step, Step]]:
 
 def erratum_captions(wrong: Step, right: Step) -> tuple[str, str]:
     """Only a proved step is called correct."""
-    printed = "Printed" if wrong.verdict in (None, Verdict.REFUTED) else f"Printed ({wrong.verdict})"
+    printed = (
+        "Printed" if wrong.verdict in (None, Verdict.REFUTED, Verdict.ILL_FORMED) else f"Printed ({wrong.verdict})"
+    )
     return printed, "Correct" if right.verdict in (None, Verdict.PROVED) else f"Correction ({right.verdict})"

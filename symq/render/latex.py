@@ -5,7 +5,7 @@ from itertools import groupby
 
 from symq.answers.derivation import Derivation
 from symq.answers.result import Solution
-from symq.answers.verdict import Report, Step
+from symq.answers.verdict import Report, Step, Verdict
 from symq.formula import boxes as b
 from symq.formula.boxes import Atom
 from symq.formula.latex import boxes_to_latex
@@ -61,25 +61,24 @@ def _report(report: Report, room: float, explain: bool) -> Iterator[str]:
         yield from printed([Heading("Errata", 2)], room)
         yield from (part for wrong, right in pairs for part in _erratum(wrong, right, room))
         yield from printed([Heading("Steps", 2)], room)
-    for step in report.steps:
-        yield "\n" + rf"\smallskip\noindent {_caption(step)}\nopagebreak"
-        blocks = [Display(c.step_row(step)), *c.finding_blocks(step, room)]
-        if explain and step.finding:
-            blocks += c.item_blocks(step.finding.explanation, step.notation)
-        yield from printed(blocks, room, continued=True)
+    for are_lets, run in groupby(report.steps, key=lambda step: not (step.finding or step.label or step.note)):
+        if are_lets:
+            yield "\n" + r"\medskip\noindent Let\nopagebreak"
+            yield from printed([Display(c.step_row(step)) for step in run], room)
+        else:
+            yield from (part for step in run for part in _step(step, room, explain))
 
 
-def _caption(step: Step) -> str:
-    label = escape(step.label, breakable=True)
-    if step.verdict is None:
-        return f"{label}: let" if label else "Let"
-    remarks = [
-        remark
-        for remark in ("solvable" * (step.kind == "solve" and step.verdict == "proved"), c.expectation(step))
-        if remark
-    ]
-    verdict = rf"\textbf{{{step.verdict if label else step.verdict.capitalize()}}}"
-    return (f"{label}: " if label else "") + verdict + (f" ({', '.join(remarks)})" if remarks else "") + "."
+def _step(step: Step, room: float, explain: bool) -> Iterator[str]:
+    verdict = "proved solvable" if step.kind == "solve" and step.verdict == Verdict.PROVED else step.verdict
+    caption = rf"\textbf{{{verdict.capitalize()}}}" if verdict else "Let"
+    caption += f" ({c.expectation(step)})" if step.expect else ""
+    caption += f": {escape(step.label, breakable=True)}" if step.label else ""
+    yield "\n" + rf"\medskip\noindent {caption}\nopagebreak"
+    blocks = [Display(c.step_row(step)), *c.finding_blocks(step, room)]
+    if explain and step.finding:
+        blocks += c.item_blocks(step.finding.explanation, step.notation)
+    yield from printed(blocks, room)
 
 
 def _erratum(wrong: Step, right: Step, room: float) -> Iterator[str]:
@@ -110,8 +109,8 @@ def _height(line: Line) -> int:
     return max(grids, default=2 if any(map(b.is_tall, line)) else 1)
 
 
-def printed(blocks: Iterable[Block], room: float, continued: bool = False) -> Iterator[str]:
-    """`continued` blocks go on with the paragraph before them."""
+def printed(blocks: Iterable[Block], room: float) -> Iterator[str]:
+    continued = False  # text after a display goes on with its paragraph
     for are_displays, run in groupby(blocks, key=lambda block: isinstance(block, Display)):
         if are_displays:
             yield from _displays([block for block in run if isinstance(block, Display)], room)
