@@ -75,4 +75,6 @@ def _of_blocks(model: Any, levels: int) -> Diagram:
         for (row, column), rate in as_matrix(model.block(i, j)).todok().items()
         if (i, row) != (j, column)
     }
-    return Diagram(("i", "j"), states, rates, tuple((state, 0) for state in states if top is None and state[0] == last))
+    return Diagram(
+        ("level", "phase"), states, rates, tuple((state, 0) for state in states if top is None and state[0] == last)
+    )

@@ -68,7 +68,7 @@ def _draw_arcs(axes: Any, arcs: dict[Any, np.ndarray], labels: list[str]) -> Non
         axes.fill(head.real, head.imag, color="0.3", linewidth=0)
         crossing = np.concatenate([[np.inf], *(other[::3] for key, other in arcs.items() if key != edge)])
         spots = [arc[int(share * len(arc))] for share in _LABEL_SPOTS]
-        spot = max(spots, key=lambda z: min(0.1, abs(crossing - z).min(), *(abs(z - other) / 2 for other in taken)))
+        spot = max(spots, key=lambda z: min(0.1, abs(crossing - z).min(), *(abs(z - other) / 1.5 for other in taken)))
         taken.append(spot)
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
         axes.text(spot.real, spot.imag, label, ha="center", va="center", bbox=box)

@@ -95,7 +95,7 @@ def _figures(cell: Cell, with_error: bool) -> list[str | s.Node]:
         return [_number(cell.value), _number(cell.error)]
     if Decimal(cell.error) and Decimal(cell.error) >= Decimal(cell.value).copy_abs():
         return [f"{cell.value} ± {cell.error}"]
-    return [_number(right_digits(cell.value, cell.error))]
+    return [_number(right_digits(cell.value, cell.error)[0])]
 
 
 def _number(text: str) -> s.Node:

@@ -284,9 +284,9 @@ class ChainEstimators(_JumpEstimators):
 class NetworkEstimators(_JumpEstimators):
     def __init__(self, model: Any) -> None:
         super().__init__(model)
-        rates = [to_float(rate) for rate in (model.arrival_rate, *model.service_rates, *model.impatience_rates)]
-        parts = ([list(model.entry)], model.served_routing, model.impatient_routing)
-        routing = np.vstack([to_floats(sympy.Matrix(part)) for part in parts])
+        own = model.stations
+        rates = [to_float(rate) for rate in (own.arrival_rate, *own.service_rates, *own.impatience_rates)]
+        routing = np.vstack([to_floats(own.P)[:, 1:], to_floats(own.R)[1:, 1:]])
         self.machine = NetworkMachine(list(model.variables.values()), np.array(rates), routing)
 
 

@@ -79,7 +79,7 @@ def command(
         document = Document(file, values)
         with document.placing():
             table = sweep(
-                document.study,
+                document,
                 varied,
                 measures or (),
                 points=points or (),
