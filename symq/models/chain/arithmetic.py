@@ -69,6 +69,11 @@ class Arithmetic:
                 return power if part.exp > 0 else 1 / (z3.ToReal(power) if power.is_int() else power)
         if isinstance(part, sympy.Mod) and part.args[1].is_Integer and part.args[1] > 0 and self(part.args[0]).is_int():
             return self(part.args[0]) % int(part.args[1])
+        if isinstance(part, sympy.floor | sympy.ceiling):
+            sign = 1 if isinstance(part, sympy.floor) else -1
+            above, below = (sign * part.args[0]).as_numer_denom()
+            if below.is_Integer and self(above).is_int():
+                return sign * (self(above) / int(below))  # Z3 rounds down, since the divisor is positive
         if part.func not in _OPERATIONS:
             raise UnsupportedError("a guard or a branch is not polynomial in the state")
         return _OPERATIONS[part.func](*map(self, part.args))
@@ -118,18 +123,12 @@ def holds(model: Any, condition: Term) -> bool:
     return bool(z3.is_true(model.eval(condition, True)))
 
 
-def _floor(term: Term) -> Term:
-    return term if term.is_int() else z3.ToInt(term)
-
-
 _OPERATIONS: dict[Any, Any] = {
     sympy.Add: lambda *terms: reduce(lambda a, b: a + b, terms),
     sympy.Mul: lambda *factors: reduce(lambda a, b: a * b, factors),
     sympy.Min: lambda *terms: reduce(lambda a, b: z3.If(a < b, a, b), terms),
     sympy.Max: lambda *terms: reduce(lambda a, b: z3.If(a > b, a, b), terms),
     sympy.Abs: z3.Abs,
-    sympy.floor: _floor,
-    sympy.ceiling: lambda term: -_floor(-term),
     sympy.And: z3.And,
     sympy.Or: z3.Or,
     sympy.Not: z3.Not,

@@ -29,18 +29,21 @@ from symq.models.chain.envelope import Envelope
 from symq.models.chain.exploration import explore, volume, window
 from symq.models.chain.imbalance import Imbalance, probability, proof
 from symq.models.chain.jumps import Jump, jumps_of, moved
-from symq.models.chain.regions import Region, aligned, needs, written_out
+from symq.models.chain.regions import FARTHEST_POWER, Region, aligned, growing_parts, needs, written_out
 from symq.models.chain.rules import Lattice, State, with_values
 from symq.models.chain.tables import is_defined
 from symq.models.chain.tails import STEP, UnsettledError, eventually, formulas_of
 
 _NEAR = 100
 """Past this, flows are taken relative to the formula's value, which may have very many digits."""
-_FARTHEST_POWER = 20_000
 _LARGEST_SEARCH = 300_000
 _MOST_RESET_TERMS = 300
 _TRIALS = 8
 _REGIONS_SHOWN = 12
+
+
+class UnsolvedRegionError(Exception):
+    """The equation of one region cannot be written down."""
 
 
 @dataclass(frozen=True)
@@ -87,12 +90,15 @@ class BalanceProver:
             while (model := self.arithmetic.smallest()) is not None:
                 report_progress("proving balance, regions", count := count + 1)
                 region = Region(self.arithmetic, model, list(self.envelope.marks))
-                flows = self._flows(region, out, into)
-                finding = self._in_region(region, flows)
+                try:
+                    flows = self._flows(region, out, into)
+                    finding = self._in_region(region, flows)
+                    shown += [self._equation(region, flows)] if count <= _REGIONS_SHOWN else []
+                except UnsolvedRegionError as lack:  # another region may still refute it
+                    finding = Finding(Verdict.UNDECIDED, str(lack))
                 if finding and finding.verdict == Verdict.REFUTED:
                     return finding
                 doubt = doubt if doubt and doubt.verdict == Verdict.UNDECIDED else finding or doubt
-                shown += [self._equation(region, flows)] if count <= _REGIONS_SHOWN else []
                 self.arithmetic.solver.add(z3.Not(z3.And(*region.limits)))
         regions = f"each of the {count} regions that cover" if count > 1 else "the one region that covers"
         more = [Prose(f"And so on in {count - len(shown)} more regions.")] if count > len(shown) else []
@@ -133,10 +139,10 @@ class BalanceProver:
         try:
             start, tail = eventually(self._at(term, jump.before(here, low + STEP)))
         except UnsettledError:
-            raise UnsupportedError("the inflow into a state is a series whose terms keep branching") from None
+            raise UnsolvedRegionError("the inflow into a state is a series whose terms keep branching") from None
         start = max(start, self.envelope.marks[here[at]][-1] - low + 1)
         if start > _MOST_RESET_TERMS:
-            raise UnsupportedError("the inflow into a state is a series with a distant threshold")
+            raise UnsolvedRegionError("the inflow into a state is a series with a distant threshold")
         sources = [jump.before(here, sympy.Integer(low + step)) for step in range(start + 1)]
         flows = [flow for source in sources[:-1] for flow in self._inflow(region, jump, source)]
         if not region.decide(self.lattice.contains(sources[-1])):
@@ -145,11 +151,11 @@ class BalanceProver:
         beyond = z3.FreshInt(ctx=self.arithmetic.context)
         later = z3.substitute(self.envelope.contains(jump.before(here, here[at])), (self.arithmetic(here[at]), beyond))
         if self.arithmetic.model(*region.limits, beyond >= low + start, later != reached) is not None:
-            raise UnsupportedError("the inflow into a state is a series with gaps")
+            raise UnsolvedRegionError("the inflow into a state is a series with gaps")
         tail = region.smooth(tail).xreplace({STEP: STEP + start}) if reached else sympy.S.Zero
         total = settle(sympy.Sum(tail, (STEP, 0, sympy.oo)), self.facts) if tail != 0 else tail
         if total.has(sympy.Sum) or not is_defined(total):
-            raise UnsupportedError("the inflow into a state is a series that could not be summed")
+            raise UnsolvedRegionError("the inflow into a state is a series that could not be summed")
         return [*flows, Flow(jump.before(here, low + start + STEP), sympy.S.One, total)] if total != 0 else flows
 
     def _in_region(self, region: Region, flows: list[Flow]) -> Finding | None:
@@ -181,7 +187,7 @@ class BalanceProver:
         def is_positive(value: sympy.Expr) -> bool:
             return self._holds(region, relation(">", value, sympy.S.Zero))
 
-        parts = [written_out(part.xreplace(region.values)) for flow in flows for part in (flow.rate, flow.mass)]
+        parts = [region.substituted(part) for flow in flows for part in (flow.rate, flow.mass)]
         if not all(self._is_met(region, need) for part in set(parts) for need in needs(part)):
             return False
         outflow, *inflows = (rate * mass for rate, mass in zip(parts[::2], parts[1::2], strict=True))
@@ -239,9 +245,7 @@ class BalanceProver:
             if not all(holds_at(need, point) or self.facts.implies(need) for need in needs(1 / mass)):
                 return None
             sides = [tidy(standard_form(side / mass, self.facts.is_positive)) for side in sides]
-            growing = [part.exp for part in sympy.Tuple(*sides).atoms(sympy.Pow)]
-            growing += sympy.Tuple(*sides).atoms(sympy.gamma, sympy.factorial, sympy.binomial)
-            if distance > _FARTHEST_POWER and sympy.Tuple(*growing).has(*point):
+            if distance > FARTHEST_POWER and growing_parts(sympy.Tuple(*sides), point):
                 return None
         else:
             for state, flow in zip(states, flows, strict=True):

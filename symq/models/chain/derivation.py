@@ -12,6 +12,7 @@ from symq.answers.derivation import BlockMatrix, Derivation, Equation, Item, Pro
 from symq.core.errors import NoClosedFormError
 from symq.formula import syntax as s
 from symq.formula.from_sympy import from_sympy
+from symq.formula.matrices import is_matrix
 from symq.formula.notation import Notation
 from symq.models.chain.exploration import Graph
 from symq.models.chain.imbalance import probability
@@ -58,8 +59,17 @@ def _statement(lattice: Lattice) -> Iterator[Item]:
     for name, low, high in zip(names, lattice.lows, lattice.highs, strict=True):
         yield Equation(s.Compare(("<=", "<=" if high.is_finite else "<"), (from_sympy(low), name, from_sympy(high))))
     yield Prose(f"The states are those that the chain reaches from {lattice.describe(lattice.initial)}.")
+    declared = lattice.rules[0].field.scope.names.items() if lattice.rules else ()
+    matrices = {from_sympy(value): s.Name(name) for name, value in declared if is_matrix(value)}
+
+    def named(node: s.Node) -> s.Node:
+        return matrices.get(node) or s.map_children(node, named)
+
+    def shown(formula: sympy.Basic) -> s.Node:
+        return named(from_sympy(_plain(formula)))
+
     rows = tuple(
-        ("always" if rule.guard == sympy.true else from_sympy(rule.guard), *map(from_sympy, (rule.rate, *rule.target)))
+        ("always" if rule.guard == sympy.true else shown(rule.guard), *map(shown, (rule.rate, *rule.target)))
         for rule in lattice.rules[:_MOST_RULES]
     )
     yield Table(("when", "rate", *(f"new {name.name}" for name in names)), rows)
@@ -98,13 +108,31 @@ def general_balance(
                 ends = (s.Name("k"), from_sympy(lattice.lows[jump.reset]), s.Name("inf"))
                 series = s.Call("sum", (_guarded(rate, guard, probability(source)), *ends))
                 inflows.append(_guarded(sympy.S.One, sympy.Eq(here[jump.reset], jump.shift[jump.reset]), series))
-    return [equal(s.Product((_sum(rates), probability(here))), _sum(inflows), "p is 0 outside the states")]
+    outflow = probability(here) if rates == [s.Number("1")] else s.Product((_sum(rates), probability(here)))
+    return [equal(outflow, _sum(inflows), "p is 0 outside the states")]
 
 
 def _guarded(rate: sympy.Expr, guard: sympy.Basic, *more: s.Node) -> s.Node:
+    rate, guard = _plain(rate), _plain(guard)
     factors = [from_sympy(rate)] * (rate != 1) + [s.Call("indicator", (from_sympy(guard),))] * (guard != sympy.true)
     factors += more
     return s.Product(tuple(factors)) if factors[1:] else factors[0] if factors else s.Number("1")
+
+
+def _plain(formula: sympy.Basic) -> sympy.Basic:
+    """With n + 1 > 1 as n > 0, and without what holds in every state."""
+
+    def solved(comparison: sympy.Rel) -> sympy.Basic:
+        constant, rest = (comparison.lhs - comparison.rhs).as_coeff_Add()
+        if not (rest.is_integer and constant.is_Integer):
+            return comparison
+        return (
+            comparison.reversed.func(-rest, constant)
+            if rest.could_extract_minus_sign()
+            else comparison.func(rest, -constant)
+        )
+
+    return formula.replace(lambda part: isinstance(part, sympy.Rel), solved)
 
 
 def _sum(terms: list[s.Node]) -> s.Node:
@@ -207,10 +235,10 @@ def _finite_solution(chain: "Chain", graph: Graph) -> Iterator[Item]:
 
 def _matrix_geometric(levels: Levels) -> Iterator[Item]:
     engine, name = levels.engine, levels.graph.lattice.symbols[levels.variable].name
-    each = f"each value of {name}" if levels.width == 1 else f"each {levels.width} values of {name}"
+    each = f"one value of {name}" if levels.width == 1 else f"{levels.width} values of {name}"
     yield Prose(
-        f"This is a quasi-birth-death chain. Its level 0 holds the states with {name} < {levels.base}, and {each} from "
-        "there on make one level. Q0, Q1 and Q2 lead down, within a level and up."
+        f"This is a quasi-birth-death chain. Its level 0 holds the states with {name} < {levels.base}, and each "
+        f"further level holds {each}. Q0, Q1 and Q2 lead down, within a level and up."
     )
     if engine.blocks.boundary_local.rows < len(levels.members(0)):
         yield Prose("The states of level 0 that do not border on level 1 are eliminated first.")

@@ -20,6 +20,8 @@ from symq.processes.validation import checked_rate
 MOST_STATES = 1_000_000
 _LARGEST_BOX = 2_500_000
 """Up to here every point of a window is evaluated at once; a larger one is searched from the initial state."""
+_POINTS_PER_ROUND = 3_000
+"""So many are evaluated in the time that a round of the search takes at least."""
 _FEW_TRANSITIONS = 20_000
 """For these, loading SciPy takes longer than a search in Python."""
 
@@ -148,7 +150,7 @@ class _Moves:
                 raise explain(rule, self.states[states[reached[states].argmax()]])
         used, rates = np.flatnonzero(reached[self.sources]), list(self.rates)
         kinds, first = np.unique(self.kinds[used], return_index=True)
-        for kind, move in zip(kinds.tolist(), used[first].tolist(), strict=True):
+        for move, kind in sorted(zip(used[first].tolist(), kinds.tolist(), strict=True)):
             if kind not in checked and not (rates[kind].is_Rational and rates[kind].p > 0):
                 checked.add(kind)
                 self._check_rate(rates[kind], self.lattice.rules[self.origins[move]], self.states[self.sources[move]])
@@ -204,11 +206,17 @@ def explore(lattice: Lattice, tops: Sequence[int], most: int = MOST_STATES, cut:
         wanted = [min(top, start + width) for top, start in zip(tops, lattice.initial, strict=True)]
         if volume(lattice, tops) <= min(_LARGEST_BOX, 16 * volume(lattice, wanted) + 5000):
             wanted = list(tops)
-        is_small = volume(lattice, wanted) <= (_LARGEST_BOX // 10 if cut else _LARGEST_BOX)
+        depth = sum(wanted) - sum(lattice.lows) + 1
+        is_small = volume(lattice, wanted) <= min(_LARGEST_BOX, _POINTS_PER_ROUND * depth)
         graph = (_in_box if is_small else _by_search)(lattice, wanted, most, cut)
         if not (graph.overflows & (np.array(wanted) < np.array(tops))).any():
             return graph
         width *= 4
+
+
+def _report(count: int) -> None:
+    if count > _FEW_TRANSITIONS:
+        report_progress("listing states", count)
 
 
 def _overflows(targets: Array, tops: list[int], cut: Cut | None) -> Array:
@@ -221,7 +229,7 @@ def _in_box(lattice: Lattice, tops: list[int], most: int, cut: Cut | None) -> Gr
     shape = np.array(tops) - lows + 1
     strides = np.array([math.prod(shape[at + 1 :].tolist()) for at in range(len(shape))], np.int64)
     states = np.arange(volume(lattice, tops))[:, None] // strides % shape + lows
-    report_progress("listing states", len(states))
+    _report(len(states))
     moves = _Moves(lattice, states, rates)
     overflows = _overflows(moves.targets, tops, cut)
     targets = np.where(overflows.any(axis=1), -1, (moves.targets - lows) @ strides)
@@ -256,7 +264,7 @@ def _by_search(lattice: Lattice, tops: list[int], most: int, cut: Cut | None) ->
     while len(frontier):
         if len(numbers) > most:
             raise TooManyStatesError(most)
-        report_progress("listing states", len(numbers))
+        _report(len(numbers))
         moves, known = _Moves(lattice, frontier, rates), len(numbers)
         moves.refuse_faults(np.ones(len(frontier), bool), checked)
         overflows = _overflows(moves.targets, tops, cut)

@@ -1,5 +1,6 @@
 """The model `chain`: it finds out what kind of chain it was given, and hands each measure to that kind's solver."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 _FEW_STATES = 2_000
 """Up to here, balance is checked state by state."""
+_NEAR = 4
 _WIDEST_FLOOR = 100_000
 """In states below the thresholds that a truncation starts from."""
 
@@ -107,10 +109,16 @@ class Chain(Model):
 
             with suppress(UnsettledError):
                 return find_levels(lattice)
-        with suppress(TooManyStatesError):
-            if (graph := explore(lattice, self._tops(thresholds(lattice, formulas_of(lattice)), 2))).is_closed:
-                return graph
+        if not self._is_infinite:
+            with suppress(TooManyStatesError):
+                if (graph := explore(lattice, self._tops(thresholds(lattice, formulas_of(lattice)), 8))).is_closed:
+                    return graph
         return None
+
+    @cached_property
+    def _is_infinite(self) -> bool:
+        """True is a proof."""
+        return grows_forever(self.lattice, self.first_states(60).places)
 
     def _tops(self, reach: Sequence[int], margin: int) -> list[int]:
         ceilings = self.lattice.ceilings
@@ -158,8 +166,10 @@ class Chain(Model):
         if structure is not None:
             with suppress(UnsettledError):
                 return self._levels_for(structure, formula).expectation(formula)
-        truncation, is_covered = self.truncation(formula)
-        return truncation.expectation(formula, is_covered) if formula.has(*self.lattice.symbols) else formula
+        if not formula.has(*self.lattice.symbols) and self._stability is not False:
+            return formula
+        corner = thresholds(self.lattice, [formula, *formulas_of(self.lattice)])
+        return self.truncation(formula).expectation(formula, corner)
 
     def _levels_for(self, levels: "Levels", formula: sympy.Expr) -> "Levels":
         """With levels so wide that the formula's remainders are the same in each."""
@@ -175,8 +185,8 @@ class Chain(Model):
         assert not isinstance(wider, Graph)
         return wider
 
-    def truncation(self, formula: sympy.Expr) -> tuple["Truncation", bool]:
-        """One that starts past the thresholds of the rules; and whether it starts past the formula's too."""
+    def truncation(self, formula: sympy.Expr) -> "Truncation":
+        """One that starts past the thresholds of the rules and of the formula."""
         from symq.models.chain.derivation import NOTATION, general_balance
         from symq.models.chain.truncation import Truncation
 
@@ -185,20 +195,20 @@ class Chain(Model):
             names = ", ".join(sorted(symbol.name for symbol in symbols))
             reason = f"symq has no closed form for it in this infinite chain; give {names} a value with --set"
             raise NoClosedFormError(reason, general_balance(lattice), NOTATION)
-        floors = self._floors
-        own = [max(pair) for pair in zip(floors, thresholds(lattice, [formula]), strict=True)]
-        is_covered = self._is_affordable(own)
-        # A threshold within the first window needs no windows of its own.
-        floors = own if is_covered and max(a - b for a, b in zip(own, floors, strict=True)) > 3 else floors
-        key = tuple(floors[at] for at in lattice.unbounded)
+        floors = [max(pair) for pair in zip(self._floors, thresholds(lattice, [formula]), strict=True)]
+        floors = floors if self._is_affordable(floors) else self._floors
+        # A near threshold lies within the first window anyway.
+        key = tuple(
+            floors[at] if floors[at] > lattice.initial[at] + _NEAR else lattice.initial[at] for at in lattice.unbounded
+        )
         if key not in self._truncations:
             self._truncations[key] = Truncation(lattice, key, assumed=not is_stable)
-        return self._truncations[key], is_covered
+        return self._truncations[key]
 
     def _is_affordable(self, floors: Sequence[int]) -> bool:
-        sizes = (floors[at] - self.lattice.lows[at] + 1 for at in self.lattice.unbounded)
+        sizes = (floors[at] - self.lattice.initial[at] for at in self.lattice.unbounded)
         phases = volume(self.lattice, self._tops(self.lattice.lows, 0))
-        return min(phases, 50) * np.prod([float(size) for size in sizes]) <= _WIDEST_FLOOR
+        return min(phases, 50) * math.prod(size for size in sizes if size > _NEAR) <= _WIDEST_FLOOR
 
     @cached_property
     def _floors(self) -> list[int]:
@@ -212,7 +222,7 @@ class Chain(Model):
         """None if it cannot be told."""
         from symq.models.chain.stability import is_stable
 
-        return is_stable(self.lattice) if grows_forever(self.lattice, self.first_states(200).places) else None
+        return is_stable(self.lattice) if self._is_infinite else None
 
     @cached_property
     def _stability(self) -> bool | None:
@@ -241,7 +251,7 @@ class Chain(Model):
         """The number of states that the chain reaches from its initial state."""
         if isinstance(self.structure, Graph):
             return sympy.Integer(self.structure.size)
-        if self.structure is None and not grows_forever(self.lattice, self.first_states(200).places):
+        if self.structure is None and not self._is_infinite:
             raise NoClosedFormError("it could not be told whether the chain reaches infinitely many states")
         return sympy.oo
 

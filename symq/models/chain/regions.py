@@ -1,7 +1,7 @@
 """The part of the lattice around one point in which every guard and every branch goes the same way."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import sympy
@@ -14,6 +14,8 @@ from symq.models.chain.envelope import linear_form
 from symq.models.chain.tails import STEP
 from symq.numerics.balls import SIGNS, kleene
 
+FARTHEST_POWER = 20_000
+"""No larger value is put into an exponent or a factorial."""
 _WIDEST_STRIP = 2_000
 _LONGEST_PRODUCT = 5_000
 _INDEX = sympy.Dummy("k", integer=True)
@@ -80,9 +82,11 @@ class Region:
         rebuilt = formula.func(*parts)
         if isinstance(rebuilt, sympy.Mod) and self.arithmetic.knows(rebuilt):
             return self._fixed(rebuilt)
-        if isinstance(rebuilt, sympy.floor | sympy.ceiling) and rebuilt.args[0].as_numer_denom()[1].is_Integer:
-            whole = rebuilt.args[0].as_numer_denom()[0].is_integer and self.arithmetic.knows(rebuilt)
-            return rebuilt.args[0] + self._fixed(rebuilt - rebuilt.args[0]) if whole else rebuilt
+        if isinstance(rebuilt, sympy.floor | sympy.ceiling) and self.arithmetic.knows(rebuilt):
+            sign = 1 if isinstance(rebuilt, sympy.floor) else -1
+            above, below = (sign * rebuilt.args[0]).as_numer_denom()
+            if above.is_integer and below.is_Integer:
+                return sign * (above - self._fixed(sympy.Mod(above, below))) / below
         return rebuilt
 
     def implies(self, condition: Any) -> bool:
@@ -101,6 +105,12 @@ class Region:
                     self.values = {x: sympy.expand(y.xreplace({symbol: solved})) for x, y in self.values.items()}
                     self.values[symbol] = solved
 
+    def substituted(self, formula: sympy.Expr) -> sympy.Expr:
+        """With the values that the region fixes."""
+        near = {x: value for x, value in self.values.items() if abs(value.as_coeff_Add()[0]) <= FARTHEST_POWER}
+        kept = {part: part.xreplace(near) for part in growing_parts(formula, self.values.keys() - near.keys())}
+        return written_out(formula.xreplace(self.values | kept))
+
     def slice(self) -> bool:
         """Fix the form that takes the fewest values in the region; False if each takes many."""
         for width in (2, 16, 128, _WIDEST_STRIP):
@@ -112,6 +122,12 @@ class Region:
                     self._fixed(form)
                     return True
         return False
+
+
+def growing_parts(formula: sympy.Basic, symbols: Iterable[sympy.Symbol]) -> list[sympy.Expr]:
+    """The parts whose number of digits grows with those symbols."""
+    parts = formula.atoms(sympy.Pow, sympy.gamma, sympy.factorial, sympy.binomial, sympy.Product, sympy.Sum)
+    return [part for part in parts if (part.exp if part.is_Pow else part).has(*symbols)]
 
 
 def aligned(formulas: list[sympy.Expr]) -> list[sympy.Expr]:

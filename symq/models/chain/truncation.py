@@ -51,6 +51,9 @@ class Window:
     def _shares(self, states: Array) -> Array:
         return np.maximum(states[:, self.lattice.unbounded] - self.floors, 0) / self.widths
 
+    def holds(self, state: Sequence[int]) -> bool:
+        return bool(self._shares(np.array([state], float)).sum() < 1)
+
     @cached_property
     def chain(self) -> FiniteChain:
         graph, anchor = self.graph, self._anchor()
@@ -108,7 +111,7 @@ class Truncation:
         self.lattice, self.floors, self.assumed = lattice, floors, assumed
         moves = (rule.target[at] - lattice.symbols[at] for rule in lattice.rules for at in lattice.unbounded)
         longest = max((abs(int(move)) for move in moves if move.is_Integer), default=1)
-        width = {1: 16, 2: 10}.get(len(floors), 4) + 2 * longest
+        width = {1: 16, 2: 12}.get(len(floors), 6) + 2 * longest
         self._windows = [Window(lattice, floors, [width] * len(floors))]
         self._is_widest = False
 
@@ -128,13 +131,13 @@ class Truncation:
             report_progress("widening the truncation, states", self._windows[-1].graph.size)
             yield self._windows[-1]
 
-    def expectation(self, formula: sympy.Expr, is_covered: bool) -> sympy.Expr:
-        """`is_covered` says that the floors lie past the formula's thresholds too."""
+    def expectation(self, formula: sympy.Expr, corner: Sequence[int]) -> sympy.Expr:
+        """`corner` is a state past the formula's thresholds."""
 
         def read(window: Window, goal: int) -> tuple[arb, arb]:
             values, kinds = reward(self.lattice, window.graph.states, formula)
             mean = window.chain.expectation(values, kinds)
-            if mean == 0 and not is_covered:
+            if mean == 0 and not window.holds(corner):
                 return arb(0), UNKNOWN
             sizes = [*(abs(value) for value in values), sympy.S.Zero]
             at_edge = window.chain.expectation(sizes, np.where(window.edge, kinds, len(values)))

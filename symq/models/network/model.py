@@ -148,7 +148,7 @@ class Network(Chain):
             at_edge = sum((mass for mass, edge in zip(law, window.edge, strict=True) if edge), arb(0))
             return distance_to_product(window.graph.states, law), at_edge
 
-        return self.truncation(sympy.S.One)[0].estimate(read)
+        return self.truncation(sympy.S.One).estimate(read)
 
     @measure()
     def balances_locally(self, formula: StateFormula, node: int | None = None) -> Finding:
