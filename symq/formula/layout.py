@@ -6,7 +6,8 @@ from symq.formula import boxes as b
 from symq.formula import glyphs
 from symq.formula import syntax as s
 from symq.formula.boxes import Atom, Command, Fenced, Grid, Row, Script
-from symq.formula.latex_symbols import SymbolTable, spelt_out, template
+from symq.formula.evaluate import BUILTIN_NAMES
+from symq.formula.latex_symbols import SymbolTable, default_symbol, spelt_out, template
 from symq.formula.notation import Kind, Notation
 
 _OR, _AND, _NOT, _COMPARE, _SUM, _KRONECKER, _OPEN, _PRODUCT, _POWER, _ATOM = range(10)
@@ -206,7 +207,7 @@ class _Layout:
                     return row, _POWER
         if name in NAMED:
             head: Row = (Atom(NAMED[name]),)
-        elif len(name) == 1 or "\\" + name.rstrip("0123456789") in glyphs.GREEK and not latex:
+        elif name not in BUILTIN_NAMES and default_symbol(name) != spelt_out(name):  # such as a derivation's f(x)
             head = self.table.symbol(name)
         else:
             short = ABBREVIATED.get(name, name)

@@ -118,7 +118,7 @@ def _atom(atom: Atom, is_unary: bool) -> str:
         upright = font not in ("", "mathit") or (text in glyphs.GREEK and shown.isupper())
         return f"""<mi{' mathvariant="normal"' * upright}>{_styled(shown, font)}</mi>"""
     if font == "mathit":
-        return f'<mtext style="font-style:italic;font-family:serif">{escape(shown)}</mtext>'
+        return f'<mtext style="font-style:italic">{escape(shown)}</mtext>'
     if font or text in glyphs.FUNCTIONS or text in (r"\infty", r"\top", r"\partial", "/", r"\ldots", r"\vdots"):
         return f'<mi mathvariant="normal">{escape(shown)}</mi>'
     form = "prefix" if is_unary and text in ("+", "-") else "infix" if glyphs.is_sign(atom) or text == "," else ""

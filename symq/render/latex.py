@@ -26,6 +26,7 @@ _PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
 _CYRILLIC_FONTS = "\\usepackage[T2A]{fontenc}\n"
 _TABLE_HEIGHT, _ALIGNED_LINES, _UNBROKEN_LINES = 26, 100, 8
 """In lines. A table and an erratum must fit one page, and TeX holds a whole alignment in memory."""
+_ONE_LINE_HEADING = 25
 _COLUMN_GAP, _TEXT_COLUMN = 1.25, 14.0
 
 
@@ -40,7 +41,7 @@ def derivation(answer: Derivation, options: Options) -> str:
 
 def reports(answers: Sequence[Report], options: Options) -> str:
     parts = [part for report in answers for part in _report(report, _room(options), options.explain)]
-    return _document([*parts, rf"\bigskip\noindent\textbf{{Summary:}} {escape(summary(answers))}." + "\n"], options)
+    return _document([*parts, "\n" + rf"\bigskip\noindent\textbf{{Summary:}} {escape(summary(answers))}."], options)
 
 
 def _room(options: Options) -> float:
@@ -97,7 +98,7 @@ def _erratum(wrong: Step, right: Step, room: float) -> Iterator[str]:
     yield "\n" + rf"\noindent\begin{{tabular}}{{@{{}}{column}@{{\hspace{{0.035\linewidth}}}}{column}@{{}}}}"
     yield " & ".join(rf"\emph{{{caption}}}" for caption in captions) + r" \\ \hline\noalign{\smallskip}"
     yield " &\n".join(cells)
-    yield r"\end{tabular}" + "\n"
+    yield r"\end{tabular}"
 
 
 def _extent(lines: Sequence[Line]) -> float:
@@ -119,7 +120,8 @@ def printed(blocks: Iterable[Block], room: float) -> Iterator[str]:
         for block in run:
             match block:
                 case Heading(text, level):
-                    yield "\n" + rf"\{'sub' * (level - 1)}section*{{\raggedright {escape(text, breakable=True)}}}"
+                    ragged = r"\raggedright " * (len(text) > _ONE_LINE_HEADING)
+                    yield "\n" + rf"\{'sub' * (level - 1)}section*{{{ragged}{escape(text, breakable=True)}}}"
                 case Paragraph(parts):
                     yield ("" if continued else "\n\\noindent ") + _inline(parts)
                 case Sheet():

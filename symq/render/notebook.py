@@ -13,6 +13,7 @@ from symq.formula.field import Field
 from symq.formula.from_sympy import from_sympy
 from symq.formula.layout import lay_out, matrix_boxes
 from symq.formula.line_breaks import break_lines
+from symq.formula.notation import Notation
 from symq.models.study import Study
 from symq.render import content as c
 from symq.render import html
@@ -103,4 +104,9 @@ def _value(field: Field, study: Study) -> c.Cell:
     cells = field.cells()
     if len(cells) * len(cells[0]) > _MOST_ENTRIES:
         return f"a {len(cells)} x {len(cells[0])} matrix"
-    return matrix_boxes([[(Atom("*"),) if x.is_star else lay_out(x.node(), notation) for x in row] for row in cells])
+    return matrix_boxes([[_entry(cell, notation) for cell in row] for row in cells])
+
+
+def _entry(cell: Field, notation: Notation) -> Row:
+    is_mark = isinstance(cell.raw, str) and cell.raw.strip() in ("*", "-")
+    return (Atom(cell.raw.strip()),) if is_mark else lay_out(cell.node(), notation)
