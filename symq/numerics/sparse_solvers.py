@@ -4,16 +4,19 @@ Nothing here is trusted: whoever uses a solution computes its residual exactly.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.sparse import eye_array
+from scipy.sparse import diags_array, eye_array, tril, triu
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, bicgstab, gcrotmk, splu
 
 from symq.core.progress import report_progress
 from symq.numerics.long_arrays import Doubles
 
+_PLAIN_ROUNDS = 80
+"""A chain that needs more iterations is worth a preconditioner."""
 DIAGONAL = 1 + 2.0**-50
 """Raised by a few roundings, so that a nearly closed set of states leaves no zero pivot."""
 
@@ -61,32 +64,53 @@ class Factored(RoughSolver):
 
 
 class Iterated(RoughSolver):
-    """Krylov iterations, for chains of many dimensions, whose factors would be dense."""
+    """Krylov iterations, for chains of many dimensions, whose factors would be dense.
+
+    A solution takes at most about that many `products` with the matrix.
+    """
 
     def __init__(self, jumps: Any, pins: list[int], products: int) -> None:
         super().__init__(jumps, pins)
         self._products = products
+        self._triangles: list[Any] = []
 
     def solve(self, right: Doubles, tolerance: float, row: bool) -> Doubles:
         jumps, used = self.jumps.T if row else self.jumps, 0
 
         def apply(vector: Doubles) -> Doubles:
             nonlocal used
-            used += 1
+            used += 1 + len(self._triangles)
             report_progress("iterating", used)
             return np.asarray(vector - self.free * (jumps @ vector))
 
-        operator, right = LinearOperator(jumps.shape, apply, dtype=float), right * self.free
+        def sweep(vector: Doubles) -> Doubles:
+            for triangle in self._triangles[:: 1 if row else -1]:
+                vector = triangle.solve(vector, "N" if row else "T")
+            return vector
+
+        operator, sweeps = (LinearOperator(jumps.shape, action, dtype=float) for action in (apply, sweep))
+        right = right * self.free
         size = np.linalg.norm(right)
         # BiCGSTAB breaks down on the residual of a single state, so it starts from a fixed dense vector.
-        solution = self.free * np.random.default_rng(0).random(len(right)) * size / len(right)
-        with np.errstate(all="ignore"):
-            solution = bicgstab(operator, right, solution, rtol=tolerance, maxiter=self._products // 3)[0]
-            left = np.linalg.norm(apply(solution) - right) / size
-            if not left < (tolerance**0.5 if row else 2 * tolerance):  # slower, but it never breaks down
-                start, cycles = solution if left < 1 else None, (self._products - used) // 80 + 1
-                solution = gcrotmk(operator, right, start, rtol=tolerance, m=30, k=10, maxiter=cycles)[0]
-        return self._cleaned(solution)
+        best, least = self.free * np.random.default_rng(0).random(len(right)) * size / len(right), np.inf
+        for method in (bicgstab, bicgstab, bicgstab, partial(gcrotmk, m=30, k=10)):  # the last never breaks down
+            room = (self._products - used) // (6 if method is bicgstab else 120) + 1
+            rounds = room if self._triangles else _PLAIN_ROUNDS
+            with np.errstate(all="ignore"):
+                solution, failed = method(operator, right, best, rtol=tolerance, maxiter=rounds, M=sweeps)
+                left = np.linalg.norm(apply(solution) - right) / size
+            best, least = (solution, left) if left < least else (best, least)
+            if least < (2 * tolerance if failed or not row else tolerance**0.5) or used > self._products:
+                break
+            self._triangles = self._triangles or self._gauss_seidel()
+        return self._cleaned(best)
+
+    def _gauss_seidel(self) -> list[Any]:
+        """Both triangles of the matrix. SuperLU keeps them without fill, and solves with them fast."""
+        free = diags_array(self.free)
+        matrix = (eye_array(len(self.free)) - free @ self.jumps @ free).T
+        plain = {"permc_spec": "NATURAL", "diag_pivot_thresh": 0, "relax": 1, "panel_size": 1}
+        return [splu(part(matrix, format="csc"), **plain, options={"Equil": False}) for part in (tril, triu)]
 
 
 def find_wells(jumps: Any, threshold: float) -> list[int]:

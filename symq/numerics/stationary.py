@@ -154,12 +154,12 @@ class StationaryLaw:
                 break
         return best, False
 
-    @staticmethod
-    def _improved(chain: PinnedChain, missing: int) -> PinnedChain | None:
-        better = chain.improved(missing)
-        if better.accuracy < chain.accuracy + 2:  # the residual can lag behind the error for a round
+    def _improved(self, chain: PinnedChain, missing: int) -> PinnedChain | None:
+        """None if it gains too little to go on with this method."""
+        better, enough = chain.improved(missing), chain.accuracy + (min(missing, 10) if self._methods else 2)
+        if better.accuracy < enough:  # the residual can lag behind the error for a round
             better = better.improved(40)
-        return better if better.accuracy >= chain.accuracy + 2 else None
+        return better if better.accuracy >= enough else None
 
     def _pin(self, rates: IntegerRates) -> bool:
         """Start afresh, with the next method that gets as far as a bound."""
@@ -220,9 +220,14 @@ class StationaryLaw:
     @cached_property
     def _shape(self) -> _Shape:
         sources, targets, _ = self._transitions
-        links = csr_array((np.ones(len(sources), dtype=bool), (sources, targets)), shape=(self.size, self.size))
+        # A hub, such as the state that a catastrophe leads to, would make all states neighbours. It goes first.
+        links = np.bincount(sources, minlength=self.size) + np.bincount(targets)
+        is_hub = links > 20 * (len(sources) / self.size + 1)
+        kept = ~(is_hub[sources] | is_hub[targets]) if is_hub.any() else slice(None)
+        pairs = sources[kept], targets[kept]
+        order = reverse_cuthill_mckee(csr_array((np.ones(len(pairs[0]), dtype=bool), pairs), (self.size, self.size)))
         places = np.empty(self.size, dtype=sources.dtype)
-        places[reverse_cuthill_mckee(links)[::-1]] = np.arange(self.size)
+        places[np.concatenate([np.flatnonzero(is_hub), order[~is_hub[order]][::-1]])] = np.arange(self.size)
         starts, ends, last = places[sources], places[targets], places.copy()
         np.maximum.at(last, sources, ends)
         np.maximum.at(last, targets, starts)

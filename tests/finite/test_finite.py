@@ -9,9 +9,9 @@ from flint import arb, ctx, fmpq
 from sympy import Rational
 
 from symq.answers.result import compute_result
-from symq.core.errors import InputError
+from symq.core.errors import InputError, SymqWarning
 from symq.models.finite import FiniteChain
-from symq.numerics import excursions, stationary
+from symq.numerics import excursions, sparse_solvers, stationary
 from symq.numerics.balls import precision
 from symq.numerics.integer_rates import IntegerRates
 from symq.numerics.quantity import Quantity, Status
@@ -70,6 +70,29 @@ def test_refinement_gives_tiny_probabilities_in_full(shape, rates, wells, monkey
     for digits, corner in ((15, 0), (15, -1), (60, 0)):
         chance = chain.probabilities(np.arange(chain.size)[[corner]])[0]
         assert_certified(chance, sympy.Mul(*(law[corner] for law in laws)), digits)
+
+
+def test_preconditioned_iterations_alone(monkeypatch):
+    monkeypatch.setattr(sparse_solvers, "_PLAIN_ROUNDS", 1)
+    monkeypatch.setattr(stationary, "FACTORED_WIDTH", 0)
+    monkeypatch.setattr(stationary, "_LONGEST_REDUCTION", 0)
+    chain = lattice((7, 7, 7, 7), [Rational(n) for n in (1, 1, 20, 20, 3, 3, 1, 1)])
+    assert_certified(chain.probability(np.arange(chain.size) == 5), Rational(1, 7**4))
+
+
+def test_a_chain_that_no_method_solves_gives_no_digit(monkeypatch):
+    monkeypatch.setattr(excursions, "MOST_PINS", 3)
+    monkeypatch.setattr(stationary, "_LONGEST_REDUCTION", 0)
+    chain = lattice((20, 30), [Rational(1, 10**25), Rational(2, 10**25), Rational(5), Rational(3)])
+    with pytest.warns(SymqWarning, match="too stiff"):
+        result = compute_result("x", chain.probability(np.arange(600) == 0), 15)
+    assert (result.value, result.reached) == (None, False)
+
+
+def test_a_hub_that_every_state_leads_to():
+    up, kinds = np.arange(12_999), np.repeat([0, 1], 12_999)
+    chain = FiniteChain(13_000, np.r_[up, up + 1], np.r_[up + 1, 0 * up], kinds, [Rational(1), Rational(2)])
+    assert_certified(chain.probability(np.arange(13_000) == 12_000), Rational(2, 3**12_001))
 
 
 def test_a_long_line():

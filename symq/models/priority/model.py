@@ -176,17 +176,17 @@ class PriorityQueue(PrioritySystem):
         check_size(len(generator.level(i)), len(generator.level(j)))
         return generator.explicit(generator.level(i), generator.level(j))
 
-    @measure(r"P^{(#1)}_{#2}", kind="matrix")
+    @measure(r"\mathcal{P}^{(#1)}_{#2}", kind="matrix")
     def service_start(self, k: int, n: int) -> ImmutableMatrix:
         """Ramaswami and Lucantoni's P: class k holds n servers, and takes one more."""
         return self._service(k, n, n + 1).start(n).to_sympy()
 
-    @measure(r"A^{(#1)}_{#2}", kind="matrix")
+    @measure(r"\mathcal{A}^{(#1)}_{#2}", kind="matrix")
     def service_move(self, k: int, n: int) -> ImmutableMatrix:
         """Their A: one of the n servers of class k changes its phase."""
         return self._service(k, n, n).move(n).to_sympy()
 
-    @measure(r"L^{(#1)}_{#2}", kind="matrix")
+    @measure(r"\mathcal{L}^{(#1)}_{#2}", kind="matrix")
     def service_end(self, k: int, n: int) -> ImmutableMatrix:
         """Their L: one of the n servers of class k finishes."""
         if n == 0:
