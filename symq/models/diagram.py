@@ -68,7 +68,7 @@ def _of_blocks(model: Any, levels: int) -> Diagram:
     states = tuple((i, row + 1) for i in range(last + 1) for row in range(as_matrix(model.block(i, i)).rows))
     if len(states) > MOST_STATES:
         raise _too_many()
-    rates = {
+    rates: dict[tuple[State, State], sympy.Expr] = {
         ((i, row + 1), (j, column + 1)): rate
         for i, j in product(range(last + 1), repeat=2)
         if abs(i - j) <= 1

@@ -45,7 +45,7 @@ class _Mixture:
     means: tuple[Expr, Expr]
 
     def subgenerator(self, mean: Expr) -> ImmutableMatrix:
-        entries = {}
+        entries: dict[tuple[int, int], Expr] = {}
         for branch, relative in enumerate(self.means):
             rate, first = tidy(sympy.radsimp(self.order / relative) / mean), branch * self.order
             entries |= {(i, i): -rate for i in range(first, first + self.order)}
@@ -145,6 +145,7 @@ def _least_order(shape: Shape) -> int:
 
 
 def _three_moments(shape: Shape, order: int) -> _Mixture:
+    assert shape.third is not None
     _check_phases(2 * order)
     return _two_values(order, _variance_of_means(shape.scv, order), shape.third * order**2 / (order + 1) / (order + 2))
 

@@ -169,10 +169,10 @@ def _draw_panel(axes: Any, panel: _Panel, sweep: Sweep, log: str) -> None:
             }
             axes.plot(x, y, **look, markersize=3.5, markevery=marked, linewidth=1.4, label=curve.label)
         if any(cell.status == "simulated" for cell in cells):
-            look = {"marker": marker, "markersize": 5, "fillstyle": "none"} if curve.is_overlay else {}
+            ring = {"marker": marker, "markersize": 5, "fillstyle": "none"} if curve.is_overlay else {}
             errors = [float(cell.error or "nan") for cell in cells]
             label = "simulated" if curve.is_overlay and curve.look == 0 else ""
-            axes.errorbar(x, y, errors, linestyle="none", color=colour, elinewidth=0.8, label=label, **look)
+            axes.errorbar(x, y, errors, linestyle="none", color=colour, elinewidth=0.8, label=label, **ring)
         if doubted := [at for at, cell in enumerate(cells) if cell.value and cell.note]:
             ring = {"marker": "o", "markersize": 9, "fillstyle": "none", "markeredgewidth": 0.6, "color": "0.45"}
             axes.plot(x[doubted], y[doubted], **ring, linestyle="none", label="in doubt")

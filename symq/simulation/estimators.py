@@ -23,6 +23,7 @@ from symq.simulation.jumps import ChainMachine, NetworkMachine
 from symq.simulation.machine import Machine, Reading
 from symq.simulation.programs import to_float, to_floats
 from symq.simulation.station import Station
+from symq.simulation.substitution import with_counts
 from symq.simulation.walks import WalkBuilder
 
 MOST_TALLIES = 5_000
@@ -55,7 +56,9 @@ class Estimators:
         self._watched: dict[Any, int] = {}
 
     def estimate(self, name: str, arguments: tuple[Any, ...]) -> Expr | None:
-        return getattr(self, name)(*arguments) if hasattr(self, name) else None
+        if not hasattr(self, name):
+            return None
+        return getattr(self, name)(*with_counts(self.model.measures()[name], arguments))
 
     def default_measures(self) -> Sequence[str]:
         """The model's usual ones that a path can show."""
@@ -193,7 +196,7 @@ class PriorityEstimators(_QueueEstimators):
 
     def mean(self, formula: Any) -> Expr | None:
         """The flow's phase is not followed between arrivals, so a formula in it is left to the model."""
-        variables, counts = self.model.variables, {}
+        variables, counts = self.model.variables, dict[Expr, Expr]()
         for stem, own in (("queue", self.station.waiting), ("busy", self.station.in_service)):
             counts |= {variables[stem]: sum(own)} | {variables[f"{stem}{k}"]: n for k, n in enumerate(own, start=1)}
         return None if formula.has(variables["phase"]) else self.time_average(self.station, formula.xreplace(counts))

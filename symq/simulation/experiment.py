@@ -145,7 +145,7 @@ def _replications(
             tables[at] = table
             if scheduler:
                 meter.tick(each)
-    sums = {}
+    sums: dict[tuple[Machine, Reading], np.ndarray] = {}
     for first, (machine, wanted) in zip(range(0, len(tasks), REPLICATIONS), readings.items(), strict=True):
         table = np.array([tables[at] for at in range(first, first + REPLICATIONS)])
         sums |= {(machine, reading): table[:, :, column] for column, reading in enumerate(wanted)}

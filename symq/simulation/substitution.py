@@ -7,6 +7,7 @@ from typing import Any
 from symq.core.errors import InputError
 from symq.formula import syntax as s
 from symq.formula.scope import Macro, Scope, Value
+from symq.models.base import Measure
 from symq.models.study import Study
 
 Substitute = Callable[[str, tuple[Any, ...]], Value | None]
@@ -15,8 +16,12 @@ Substitute = Callable[[str, tuple[Any, ...]], Value | None]
 _COUNTS = ("i", "j", "k", "m", "n")
 
 
+def with_counts(declared: Measure, arguments: tuple[Any, ...]) -> tuple[Any, ...]:
+    """With each count as an int. A model may take one as a SymPy value, so that it can stay a symbol."""
+    return tuple(map(_as_count, (parameter.name for parameter in declared.parameters), arguments))
+
+
 def _as_count(parameter: str, argument: Any) -> Any:
-    """A model may take a count as a SymPy value, so that it can stay a symbol."""
     if parameter not in _COUNTS or isinstance(argument, int):
         return argument
     if not argument.is_Integer or argument < 0:
@@ -32,10 +37,7 @@ def scope_with(study: Study, substitute: Substitute) -> Scope:
 
     def replaced(name: str, own: Macro) -> Macro:
         def apply(scope: Scope, nodes: tuple[s.Node, ...]) -> Value:
-            declared = model.measures()[name]
-            arguments = model.read_arguments(declared, nodes, scope)
-            names = (parameter.name for parameter in declared.parameters)
-            value = substitute(name, tuple(map(_as_count, names, arguments)))
+            value = substitute(name, model.read_arguments(model.measures()[name], nodes, scope))
             return own.apply(scope, nodes) if value is None else value
 
         return Macro(apply, own.kind)

@@ -109,8 +109,8 @@ class WalkBuilder:
         self._start(source, phases, weight * to_floats(representation.beta)[0])
         rates = np.hstack([S, to_floats(representation.s0)])
         for i, j in np.argwhere(rates > 0):
-            way = (phases[j], 0) if j < len(phases) else (target, 1)
-            self._states[phases[i]].append(_Jump(rates[i, j], *way, EXPONENTIAL, -1 / S[i, i]))
+            to, mark = (phases[j], 0) if j < len(phases) else (target, 1)
+            self._states[phases[i]].append(_Jump(rates[i, j], to, mark, EXPONENTIAL, -1 / S[i, i]))
 
     def _elementary(self, law: laws.Law) -> tuple[int, float, float]:
         if isinstance(law, laws.Gamma):

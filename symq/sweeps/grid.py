@@ -151,7 +151,7 @@ def _needs_whole(request: _Request, others: Sequence[_Request], recipe: Recipe, 
         return True
 
     low, high = request.numbers
-    inside = [low, (low + high) // 2, high - 1]
+    inside = [low, Fraction((low + high) // 2), high - 1]
     if any(accepts(number + Fraction(1, 2)) for number in inside):
         return False
     return any(map(accepts, [*inside, high]))

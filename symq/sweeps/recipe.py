@@ -13,7 +13,7 @@ from symq.formula.evaluate import evaluate
 from symq.formula.parser import parse
 from symq.formula.scope import Value
 from symq.models.study import Study
-from symq.simulation.substitution import scope_with
+from symq.simulation.substitution import scope_with, with_counts
 
 Values = tuple[tuple[str, str], ...]
 """Names with their exact values."""
@@ -56,6 +56,7 @@ def read_unsolved(study: Study, formula: str) -> Value:
     measures = study.model.measures() if study.model else {}
 
     def letter(name: str, arguments: tuple[Any, ...]) -> Value | None:
+        with_counts(measures[name], arguments)
         return sympy.Dummy(real=True) if measures[name].kind == "scalar" else None
 
     scope = scope_with(study, letter)

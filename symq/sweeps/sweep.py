@@ -70,8 +70,11 @@ def sweep(
     axes = read_axes(recipe, vary, formulas, counts, separately=separately, geometric=geometric)
     table = _Table(job, axes, points_of(axes, separately))
     sample = table.choose_columns(list(dict.fromkeys(formulas)), simulate, compare)
-    table.fill_at_once(doubles=digits is None)
-    table.fill_the_rest(jobs, scheduler, fresh)
+    try:
+        table.fill_at_once(doubles=digits is None)
+        table.fill_the_rest(jobs, scheduler, fresh)
+    finally:
+        forget()
     table.warn_of_gaps()
     rows = tuple(tuple(table.cells[row, at] for at in range(len(table.columns))) for row in range(len(table.points)))
     notation = _notation(sample, axes, table.columns)
@@ -123,7 +126,7 @@ class _Table:
             if solved and not any(axis.is_index for axis in axes):
                 points = [[text for text in self.points[row] if text is not None] for row in rows]
                 names, formulas = [axis.name for axis in axes], [self.columns[at].formula for at in solved]
-                for row, at, cell in cells_at_once(self.job.recipe, names, points, formulas, self.job.digits, doubles):
+                for row, at, cell in cells_at_once(self.job, names, points, formulas, doubles):
                     self.cells[rows[row], solved[at]] = cell
 
     def fill_the_rest(self, jobs: int, scheduler: str | None, fresh: bool) -> None:
@@ -153,8 +156,6 @@ class _Table:
         except KeyboardInterrupt:
             warn(f"{len(self.cells):,} of {size:,} values are kept; the same sweep will resume from there")
             raise
-        finally:
-            forget()
         journal.discard()
 
     def _key(self, place: Place) -> str:
@@ -183,7 +184,8 @@ class _Table:
         for at, column in enumerate(self.columns):
             cells = [self.cells[row, at] for row in range(len(self.points))]
             if all(cell.status == Gap.UNDEFINED for cell in cells):
-                raise InputError(*cells[0].note.split("; ", 1), key=("-m", excerpt(column.formula)))
+                cause, _, cure = cells[0].note.partition("; ")
+                raise InputError(cause, cure, ("-m", excerpt(column.formula)))
             for row, cell in enumerate(cells):
                 if isinstance(cell.status, Gap) or cell.note:
                     kind = cell.status if cell.value is None else "in doubt" if cell.reached else "short of digits"
