@@ -61,7 +61,8 @@ class Approximation:
         """The Kolmogorov distance to a law on 0, 1, 2, ..., whose masses have that status."""
         self.warn_if_unusable()
         weakest = Status.ESTIMATED if Status.ESTIMATED in (status, self.status) else Status.CERTIFIED
-        return Quantity("kolmogorov_distance", lambda bits: self.distance_ball(true_masses, bits), weakest)
+        spare = self._bulk(0).stop.bit_length() + 2  # a good approximation's distance falls like 1/mean
+        return Quantity("kolmogorov_distance", lambda bits: self.distance_ball(true_masses, bits + spare), weakest)
 
     def masses(self, counts: range, bits: int) -> list[arb]:
         """The renormalised masses, to about that absolute accuracy."""
@@ -74,17 +75,21 @@ class Approximation:
     def distance_ball(self, true_masses: TrueMasses, bits: int) -> arb:
         """The largest gap between the distribution functions; past the masses compared, both tails are bounded."""
         inversion = self._inversion(bits)
-        count = self._bulk(4).stop
+        count = self._bulk(5).stop
         if count > MOST_MASSES:
             raise InputError("the law is too wide for a Kolmogorov distance", f"the limit is {MOST_MASSES:,} masses")
         with precision(inversion.working):
             known, true_tail = [], arb(1)
-            last = min(64 * count, MOST_MASSES)
+            first, last = self._bulk(1.5 * math.sqrt(bits + 12)).start, min(64 * count, MOST_MASSES)
+            skipped = 2 * inversion.tail_bound(1 - first, side=-1) / abs(inversion.total) if first else arb(0)
+            if not skipped < arb(2) ** -bits:
+                first, skipped = 0, arb(0)
             while True:
                 if not true_tail.abs_upper() < arb(2) ** -bits:
                     known = list(true_masses(count, bits))[:count]
-                true_tail, own_tail, largest = arb(1), arb(1), arb(0)
-                for i, mass in enumerate(self.masses(range(count), bits)):
+                true_tail, own_tail = 1 - sum(known[:first], arb(0)), widened(arb(1), skipped)
+                largest = arb(0).union(abs(true_tail - own_tail) + skipped)
+                for i, mass in enumerate(self.masses(range(first, count), bits), first):
                     true_tail = true_tail - known[i] if i < len(known) else arb(0).union(true_tail)
                     own_tail -= mass
                     largest = largest.max(abs(true_tail - own_tail))
@@ -93,7 +98,7 @@ class Approximation:
                 beyond = true_tail.abs_upper() + inversion.tail_bound(count) / abs(inversion.total)
                 if beyond <= largest or count >= last:
                     return largest if beyond <= largest else largest.union(beyond)
-                count = min(count + count // 2, last)
+                count = min(count + (count - self._bulk(0).start) // 2 + 4, last)
 
     def warn_if_unusable(self) -> bool:
         """Warn once if |h| exceeds 1 or the law has negative mass; whether this call warned."""
@@ -113,7 +118,7 @@ class Approximation:
             warn(f"{self.name} is not a probability law: it gives negative mass, {negative:.2g} in all")
         return negative > NEGATIVE_MASS
 
-    def _bulk(self, deviations: int) -> range:
+    def _bulk(self, deviations: float) -> range:
         mean, *rest = (float(c) for c in self._inversion(32).cumulants)
         spread = deviations * math.sqrt(abs(rest[0] if rest else mean)) + 8
         return range(max(0, int(mean - spread)), int(max(mean, 0) + spread))
@@ -146,9 +151,15 @@ class _Inversion:
             self.exponent = acb_poly([0, *terms])
             self.log_peak = max(self.exponent(arb.pi() * k / 128).real.mid() for k in range(129))
             self._slope = size
-            nodes, error = self._nodes(range(1))
-            parts = ((term / (1 - acb(0, -u).exp())).real for u, term in nodes)
-            self.total = widened(sum(parts, arb(0.5)), error)
+            self.total = self._total()
+
+    def _total(self) -> arb:
+        """Z. Far from 0 its integrand oscillates fast, and nothing is lost below 0."""
+        if self.cumulants[0] > 1000 and (lost := self.tail_bound(1, side=-1)) < arb(2) ** -self.bits:
+            return widened(arb(1), lost)
+        nodes, error = self._nodes(range(1))
+        parts = ((term / (1 - acb(0, -u).exp())).real for u, term in nodes)
+        return widened(sum(parts, arb(0.5)), error)
 
     def masses(self, counts: range) -> list[arb]:
         with precision(self.working):
@@ -193,19 +204,20 @@ class _Inversion:
                 pending += [(2 * odd - 1, depth + 1), (2 * odd + 1, depth + 1)]
         return [], arb("inf")
 
-    def tail_bound(self, start: int) -> arb:
-        """At least |Σ pᵢ over i ≥ k| for every k ≥ start, by moving the path of integration down by some depth."""
+    def tail_bound(self, start: int, side: int = 1) -> arb:
+        """At least |Σ pᵢ over side·i ≥ k| for every k ≥ start, by moving the path of integration off the real line."""
+        exponent = self.exponent(acb_poly([0, side]))
         ladder = [arb(0), *(arb(2) ** (arb(k) / 2) for k in range(-40, 4))]
-        best, sides = arb("inf"), arb(0)
+        best, sides, pieces = arb("inf"), arb(0), 12 + 2 * int(float(self._slope.log()))
         for above, depth in zip(ladder, ladder[1:], strict=False):
             middle, half = (above + depth) / 2, (depth - above) / 2
-            local = self.exponent(acb_poly([acb(arb.pi(), -middle), acb(0, -half)])) - acb_poly([middle, half]) * start
+            local = exponent(acb_poly([acb(arb.pi(), -middle), acb(0, -half)])) - acb_poly([middle, half]) * start
             sides += _largest_real_part(local).exp() * 2 * half / arb.pi()
             across = arb(0)
-            for k in range(24):  # finer towards 0, where |h| is largest; the last piece reaches it
+            for k in range(pieces):  # finer towards 0, where |h| is largest; the last piece reaches it
                 right = arb.pi() * (arb(3) / 4) ** k
-                left = right * 3 / 4 if k < 23 else arb(0)
-                local = self.exponent(acb_poly([acb((left + right) / 2, -depth), (right - left) / 2]))
+                left = right * 3 / 4 if k < pieces - 1 else arb(0)
+                local = exponent(acb_poly([acb((left + right) / 2, -depth), (right - left) / 2]))
                 across += (_largest_real_part(local) - depth * start).exp() * (right - left) / arb.pi()
             bound = (sides + across / -(-depth).expm1()).upper()
             best = bound if bound < best else best

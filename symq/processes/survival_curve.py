@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import Any
 
 import sympy
 from flint import acb, arb, arb_mat, ctx
 
-from symq.numerics.balls import UNKNOWN, precision, to_ball, to_ball_matrix, to_complex_ball
+from symq.algebra.identity import is_zero
+from symq.numerics.balls import UNKNOWN, precision, to_ball, to_ball_matrix, to_complex_ball, to_rational
 from symq.numerics.quantity import Quantity
 from symq.processes import laws
 from symq.processes.laws import TIME
@@ -145,7 +146,8 @@ def _roots(gap: sympy.Expr) -> list[sympy.Expr]:
     def is_positive(x: arb) -> bool:
         return bool(to_complex_ball(gap, {TIME: acb(x)}).real.mid() > 0)
 
-    def root(low: arb, high: arb) -> Quantity:
+    def root(low: arb, high: arb) -> sympy.Expr:
+        @cache
         def enclose(bits: int) -> arb:
             with precision(bits + 32):
                 left, right, rising = low, high, is_positive(high)
@@ -154,7 +156,9 @@ def _roots(gap: sympy.Expr) -> list[sympy.Expr]:
                     left, right = (left, middle) if is_positive(middle) == rising else (middle, right)
                 return left.union(right)
 
-        return Quantity("kink", enclose)
+        near = to_rational(enclose(128)).limit_denominator(10**12)
+        is_fraction = enclose(128).overlaps(to_ball(near)) and is_zero(gap.xreplace({TIME: near}))
+        return near if is_fraction else Quantity("kink", enclose)
 
     with precision(128):
         grid = [(arb(2) ** (arb(2 * k + 1) / 16)).mid() for k in range(-320, 320)]

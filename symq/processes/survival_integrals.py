@@ -110,7 +110,8 @@ def _of_formula(law: laws.Survival, m: int, facts: Facts) -> sympy.Expr:
     if symbols_of_law(law):
         closed = _settled(law, m, facts, share=0.5)
         if closed is None:
-            raise NoClosedFormError(f"no closed form of the integral of S(x)^{m} was found; give the symbols values")
+            cure = "give the symbols values, or assume what makes it converge"
+            raise NoClosedFormError(f"no closed form of the integral of S(x)^{m} was found; {cure}")
         return closed
     curve = SurvivalCurve(law)
     infinite = InputError("the law has an infinite mean", "the tail is too heavy: survival must fall faster than 1/t")
@@ -140,8 +141,8 @@ def _settled(law: laws.Survival, m: int, facts: Facts, share: float) -> sympy.Ex
     try:
         with time_limit(share):
             value = settle(sympy.Integral(law.formula**m, (TIME, 0, sympy.oo)), facts)
-    except (OutOfTimeError, NotImplementedError):
+    except (OutOfTimeError, NoClosedFormError):
         return None
     if value == sympy.oo:
         raise InputError("the law has an infinite mean", "the tail is too heavy: survival must fall faster than 1/t")
-    return None if value.has(sympy.Integral, TIME) else value
+    return None if value.has(sympy.Integral, TIME) else tidy(sympy.powsimp(value))

@@ -184,7 +184,7 @@ def _cuts(formula: sympy.Expr) -> list[sympy.Expr] | None:
 
 
 def estimate_formula(curve: SurvivalCurve, m: int, bits: int) -> arb:
-    """By bisecting Gauss panels in σ = arsinh τ, far enough for tails such as 1/(t·log²t). The radius is an estimate."""
+    """Estimated, by bisecting Gauss panels in σ = arsinh τ, which reaches tails such as 1/(t·log²t)."""
     with precision(bits + 48 + m.bit_length()):
         tolerance, total = _tolerance(curve, m, bits), arb(0)
         if not tolerance.is_finite():

@@ -80,7 +80,8 @@ class Collector:
             rate[power] = self._repeated_rate(residuals[power], power) * math.factorial(k)
         own = {(power, IDENTITY): c / math.factorial(k) for power, c in rate.items()}
         self._exponent[k] = _gathered([*self._exponent[k].items(), *own.items()])
-        residuals = self._collected(k)
+        for power in rate:
+            residuals[power] = _gathered([*residuals.get(power, {}).items(), ((0, IDENTITY), own[power, IDENTITY])])
         lead = -residuals[top][k, GENERATOR]
         right_side = {key: c / lead for key, c in residuals[top].items() if key != (k, GENERATOR)}
         return Stage(k, constant, definition, right_side, dict(sorted(rate.items())), residuals)

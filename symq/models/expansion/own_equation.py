@@ -1,6 +1,7 @@
 """The expansion of a user's own equation H′ = H·A(u)."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
@@ -52,7 +53,7 @@ class Expansion:
         """The worked expansion, with the prover's verdict beside each step."""
         sections = self._proof.sections(order)
         text = (
-            "With x = ju, substitute H = (θ + g x + g2 x^2 + ...) exp{t(κ1 x + κ2 x^2/2 + ...)} in H′ = H A(u), "
+            "With x = ju, substitute H = (θ + g x + g2 x² + ...) exp{t(κ1 x + κ2 x²/2 + ...)} in H′ = H A(u), "
             "and collect the powers of x. D = A(0) is a generator, with θD = 0 and θe = 1."
         )
         opening = Section("The equation", (Prose(text), Equation(equal(s.Name("A"), self._opening))))
@@ -162,6 +163,8 @@ def _of_letters(A: Any, u: str, given: str) -> Expansion:
     if weights.has(*letters.values()) or tidy(entry.xreplace(dict.fromkeys(letters.values(), 0))) != 0:
         raise InputError("A is not linear in its matrix letters", f"write a sum of multiples of {', '.join(letters)}")
     for symbol in sorted(weights.free_symbols - {_X}, key=str):
+        if symbol.name in kinds or re.fullmatch(r"x|g\d*|kappa\d+", symbol.name):
+            raise InputError(f"the expansion has its own use for the name {symbol.name}", "choose another")
         session.declare(symbol.name, "1 x 1")
     series = _Taylor(weights)
 

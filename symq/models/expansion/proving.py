@@ -11,7 +11,7 @@ from symq.core.budget import OutOfTimeError, time_limit
 from symq.core.progress import report_progress
 from symq.formula import syntax as s
 from symq.formula.from_sympy import from_sympy
-from symq.formula.notation import Notation
+from symq.formula.notation import Kind, Notation
 from symq.models.expansion.collecting import GENERATOR, IDENTITY, Collector, Form, Stage
 from symq.models.expansion.values import check_order
 
@@ -19,11 +19,17 @@ HIGHEST_PROVED_ORDER = 12
 HIGHEST_WRITTEN_OUT = 3
 """Past this order a constant is shown only through the rows, since its closed form fills pages."""
 S, X = sympy.Symbol("S"), sympy.Symbol("x")
+_SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _ZERO, _E = s.Number("0"), s.Name("e")
 
 
 def row_name(r: int) -> str:
     return "theta" if r == 0 else "g" if r == 1 else f"g{r}"
+
+
+def raised(letter: str, power: int) -> str:
+    """A power in plain text."""
+    return letter + str(power).translate(_SUPERSCRIPTS) if power > 1 else letter * power
 
 
 def equal(*sides: s.Node) -> s.Node:
@@ -75,21 +81,19 @@ class Proof:
     @property
     def notation(self) -> Notation:
         orders = range(1, len(self._sections) + 1)
-        rows = {row_name(r): "row" for r in orders}
-        return self.session.notation.extended({**rows, "S": "scalar", "x": "scalar"})  # type: ignore[dict-item]
+        rows: dict[str, Kind] = {row_name(r): "row" for r in orders}
+        return self.session.notation.extended({**rows, "S": "scalar", "x": "scalar"}, {"g": r"\mathbf{g}"})
 
     def written_out(self, order: int) -> s.Node:
         """The constant in θ, the letters and one inverse."""
         self.sections(order)
-        return self.session.normal_form(s.Name(self.collector.stage(order).constant.name))
+        stage = self.collector.stage(order)
+        return form_node(stage.definition, _E) if order == 1 else self.session.normal_form(s.Name(stage.constant.name))
 
     def _steps(self, stage: Stage) -> Iterable[Item]:
         k, top = stage.order, max(stage.residuals)
         row, constant = s.Name(row_name(k)), s.Name(stage.constant.name)
-        monomial = f"x^{k}" if k > 1 else "x"
-        sifted = bool(self.collector.degree)
-        leading = f"{monomial} S^{top}" if sifted and top > 1 else f"{monomial} S" if sifted else monomial
-        yield Prose(f"The coefficient of {leading} must vanish:")
+        yield Prose(f"The coefficient of {raised('x', k)}{raised('S', top)} must vanish:")
         yield Equation(equal(form_node(stage.residuals[top]), _ZERO))
         yield Prose("Multiplied by e it loses the unknown row, since De = 0. So it is solvable only with")
         definition = form_node(stage.definition, _E)
@@ -106,8 +110,8 @@ class Proof:
         if len(stage.residuals) > 1:
             yield Prose("The lower powers of S repeat the earlier equations, which fixes the rest of the exponent:")
             for power in sorted(set(stage.residuals) - {top}):
-                yield self._checked(equal(form_node(stage.residuals[power]), _ZERO), about=f"at S^{power}: ")
-        if sifted:
+                yield self._checked(equal(form_node(stage.residuals[power]), _ZERO), about=f"at {raised('S', power)}: ")
+        if self.collector.degree:
             yield Equation(equal(s.Name(f"c{k}"), from_sympy(rate_expression(stage))))
 
     def _checked(self, formula: s.Node, unknown: str = "", about: str = "") -> Equation:

@@ -11,7 +11,7 @@ from symq.core.budget import OutOfTimeError, time_limit
 from symq.formula import syntax as s
 from symq.formula.from_sympy import from_sympy
 from symq.formula.parser import parse
-from symq.models.expansion.proving import Proof, X, equal, row_name, signed_sum
+from symq.models.expansion.proving import Proof, X, equal, raised, row_name, signed_sum
 from symq.numerics.quantity import symbols_of
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ def derive(model: "MapGiInf", order: int) -> Derivation:
     proof = Proof(model.collector, session)
     stages = proof.sections(order)
     sections = (_equation(), _ansatz(model, order), *stages, _approximation(model, order), _values(model, order))
-    scalars = [*"Njuxztwhk", "epsilon", "Phi", *(f"c{k}" for k in range(1, order + 1))]
+    scalars = [*"Njuxzth", "tau", "t0", *(f"c{k}" for k in range(1, order + 1))]
     scalars += [_integral_name(m) for m in range(1, order + 1)]
     notation = proof.notation.extended({**dict.fromkeys(scalars, "scalar"), "H": "row"})
     return Derivation(f"MAP/GI/∞: the asymptotic expansion to order {order}", sections, notation)
@@ -57,16 +57,18 @@ def _ansatz(model: "MapGiInf", order: int) -> Section:
     weights = {r: sum(collector.ansatz(k).get(r, 0) * X**k for k in range(order + 1)) for r in range(order + 1)}
     expanded = signed_sum((weight * S**r, (s.Name(row_name(r)),)) for r, weight in weights.items())
     rates = sympy.Add(*(sympy.Symbol(f"c{k}") * X**k / sympy.factorial(k) for k in range(1, order + 1)))
-    exponent = s.Call("integrate", (from_sympy(rates), s.Name("t")))
+    exponent = s.Call("integrate", (from_sympy(rates), s.Name("tau"), s.Name("t0"), s.Name("t")))
     items = (
         Prose(
-            f"Put 1/N = ε^{order} and u = εw, and write x = jεw. With unknown rows g and unknown functions c of S, "
+            f"Put 1/N = {raised('ε', order)} and u = εw, and write x = jεw. With unknown rows g and unknown functions c of S, "
             "substitute"
         ),
         Equation(equal(s.Name("H"), s.Product((rows, s.Call("exp", (s.Product((s.Name("N"), exponent)),)))))),
-        Prose(f"The derivative of the row, divided by N, is of order ε^{order + 1}. Up to that order there remains"),
+        Prose(
+            f"The derivative of the row, divided by N, is of order {raised('ε', order + 1)}. Up to that order there remains"
+        ),
         Equation(equal(s.Product((rows, _difference(from_sympy(rates)))), s.Number("0"))),
-        Prose(f"In it z is expanded in x, and the powers of ε are collected. Up to x^{order} the row is"),
+        Prose(f"In it z is expanded in x, and the powers of ε are collected. Up to {raised('x', order)} the row is"),
         Equation(expanded),
         Prose("The verdicts beside the steps below are the prover's, for every MAP of every order."),
     )

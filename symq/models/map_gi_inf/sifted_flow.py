@@ -11,6 +11,7 @@ to the nearest kink, which crosses a singular start and a tail of any length in 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -32,6 +33,9 @@ MOST_STEPS = 5_000
 _CHECK_STAGES = 2
 """The answer comes from a second pass with this many more stages, and its error from the difference."""
 
+Solver = Callable[[arb_mat, arb_mat], arb_mat]
+"""The stage values of yₙ, from its value at the start of the step and the stage values of yₙ₋₁."""
+
 
 @dataclass(frozen=True)
 class SiftedFlow:
@@ -43,8 +47,8 @@ class SiftedFlow:
     mean_service: sympy.Expr
 
     def coefficients(self, centre: int, count: int, bits: int, tilt: float = 1.0) -> list[arb]:
-        """The first coefficients, with estimated errors: about 2^−bits of the largest, when the nth has weight tiltⁿ."""
-        stages = bits // 8 + 4
+        """With estimated errors of about 2^−bits of the largest coefficient, when the nth has the weight tiltⁿ."""
+        stages = bits // (8 if self.arrivals.order <= 4 else 11) + 4
         if count > MOST_TERMS:
             raise InputError("the true law is too long", f"the limit is {MOST_TERMS:,} terms; use approx_prob")
         if (stages + _CHECK_STAGES) * self.arrivals.order > MOST_UNKNOWNS:
@@ -59,7 +63,7 @@ class SiftedFlow:
                 second.step(piece, start, width, checked=False)
                 report_progress("checking the true law, in steps", at, len(mesh))
             rough, fine = first.finish(), second.finish()
-            cut_off = max(value.abs_upper() for value in fine) * arb(2) ** -(bits + 8)
+            cut_off = max(value.abs_upper() for value in fine) * arb(2) ** -(bits + 8) + second.lost
             return [
                 widened(value, 2 * abs(value - other) + cut_off) / arb(tilt) ** n
                 for n, (other, value) in enumerate(zip(rough, fine, strict=True))
@@ -102,9 +106,13 @@ class _Pass:
         self.low, self.columns, self.size = 0, [arb_mat([[1]] * self.order)], arb(1)
         self.served = arb(0)
         """∫S up to the present age."""
+        self.whole = centre == 0 and tilt == 1 and count > to_ball(flow.scale * flow.arrivals.rate * flow.mean_service)
+        """Whether this is the bulk of a law, whose lowest terms may be dropped: what is `lost` cannot grow."""
+        self.lost = arb(0)
         self.stretches = flow.curve.stretches()
         self._rates: dict[int, list[list[list[arb]]]] = {}
         self._slopes = self._spread([row[1:] for row in rule.slopes])
+        self._identity = self._slopes**0
         self._from_start = -self._spread([row[:1] for row in rule.slopes])
         self._last_stage = self._spread([[0] * (rule.stages - 1) + [1]])
         self._probes = self._spread([row[:1] for row in rule.probes]), self._spread([row[1:] for row in rule.probes])
@@ -146,7 +154,7 @@ class _Pass:
     def _working_bits(self, stretch: Stretch, tau: arb) -> int:
         """θD = 0 must hold to the tolerance after it is multiplied by the length of a step."""
         stiffness = (2 + self.flow.fastest_rate * (stretch.at(tau)[0] if stretch.high is None else stretch.high)).log()
-        return -(-(self.bits + 32 + int(float(stiffness) / math.log(2))) // 64) * 64
+        return -(-(self.bits + 16 + int(float(stiffness) / math.log(2))) // 64) * 64
 
     def step(self, piece: int, start: arb, width: float, checked: bool) -> arb:
         """Advance unless the estimated error, which is returned, is above the tolerance."""
@@ -163,24 +171,20 @@ class _Pass:
                 error = local_error([abs(rate * _dot(row, sifted)).mid() for row in self.rule.probes])
                 if error > self.tolerance:
                     return error
-            columns, sizes, probed = self._advance(*self._operators(elapsed[1:], sifted[1:]), checked)
+            columns, sizes, probed = self._advance(self._solver(elapsed[1:], sifted[1:]), checked)
             size = max(sizes)
             error = max(error, (local_error(probed) / min(size, self.size)).mid()) if size > 0 else arb(1)
             if error <= self.tolerance or not checked:
-                # Dropped probabilities stay as small as they were. Tilted ones, or a lower tail alone, need not.
-                whole = self.centre == 0 and self.tilt == 1 and size > 0.1 / self.count
-                dropped = next(at for at, each in enumerate(sizes) if not whole or each > self.negligible * size / 64)
+                dropped = next(at for at, each in enumerate(sizes) if not self.whole or each > self.negligible * size)
+                self.lost += sum(sizes[:dropped], arb(0))
                 self.low, self.columns, self.size = self.low + dropped, columns[dropped:], size
                 self.served = (self.served + _dot(self.rule.weights, sifted[1:])).mid()
             return error
 
-    def _operators(self, elapsed: list[arb], sifted: list[arb]) -> tuple[arb_mat, arb_mat]:
-        """The stage values of yₙ are these two times those of yₙ₋₁ and yₙ at the start."""
+    def _solver(self, elapsed: list[arb], sifted: list[arb]) -> Solver:
         if ctx.prec not in self._rates:
             arrivals, scale = self.flow.arrivals, to_ball(self.flow.scale)
-            self._rates[ctx.prec] = [
-                (to_ball_matrix(each) * scale).mid().tolist() for each in (arrivals.D, arrivals.D1)
-            ]
+            self._rates[ctx.prec] = [(to_ball_matrix(M) * scale).mid().tolist() for M in (arrivals.D, arrivals.D1)]
         D, D1 = self._rates[ctx.prec]
         system, feed = arb_mat(self._slopes), arb_mat(self._slopes.nrows(), self._slopes.nrows())
         for stage, (time, kept) in enumerate(zip(elapsed, sifted, strict=True)):
@@ -189,19 +193,23 @@ class _Pass:
                     place, arrival = (stage * self.order + i, stage * self.order + j), kept * D1[i][j]
                     system[place] -= time * D[i][j] + (self.centre - 1) * arrival
                     feed[place] = self.tilt * arrival
-        system = system.mid()
-        if self.count == 1:
-            return feed, system.solve(self._from_start, algorithm="approx")
-        return system.solve(feed.mid(), algorithm="approx"), system.solve(self._from_start, algorithm="approx")
+        system, feed = system.mid(), feed.mid()
+        if self.count <= 2:
+            return lambda start, below: system.solve(self._from_start * start + feed * below, algorithm="approx")
+        inverse = system.solve(self._identity, algorithm="approx")
+        if 4 * len(self.columns) < system.nrows():
+            return lambda start, below: inverse * (self._from_start * start + feed * below).mid()
+        begin, carry = (inverse * self._from_start).mid(), (inverse * feed).mid()
+        return lambda start, below: begin * start + carry * below
 
-    def _advance(self, carry: arb_mat, begin: arb_mat, checked: bool) -> tuple[list[arb_mat], list[arb], list[arb]]:
+    def _advance(self, solve: Solver, checked: bool) -> tuple[list[arb_mat], list[arb], list[arb]]:
         """The columns after the step, their sizes, and the largest probed coefficients of a sample of them."""
         columns, sizes, probed, largest = [], [], [arb(0)] * 4, arb(0)
         stride, theta = 1 + math.isqrt(len(self.columns)) // 4, self.theta.entries()
-        stages, nothing = None, arb_mat(self.order, 1)
+        stages, nothing = arb_mat(self._slopes.nrows(), 1), arb_mat(self.order, 1)
         for at in range(self.count - self.low):
             before = self.columns[at] if at < len(self.columns) else nothing
-            stages = (begin * before if stages is None else begin * before + carry * stages).mid()
+            stages = solve(before, stages).mid()
             columns.append((self._last_stage * stages).mid())
             sizes.append(abs((self.theta * columns[-1])[0, 0].mid()))
             largest = max(largest, sizes[-1])

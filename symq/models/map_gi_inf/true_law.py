@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from itertools import pairwise
 
 import sympy
 from flint import arb
@@ -12,7 +13,7 @@ from symq.algebra.rational import tidy
 from symq.core.errors import NoClosedFormError
 from symq.formula.matrices import identity, kron, kronsum, ones
 from symq.models.map_gi_inf.sifted_flow import SiftedFlow
-from symq.numerics.balls import precision, to_ball
+from symq.numerics.balls import UNKNOWN, precision, to_ball
 from symq.numerics.quantity import Quantity, Status, status_of, symbols_of
 from symq.processes.arrivals import Arrivals
 from symq.processes.laws import Law
@@ -22,6 +23,8 @@ from symq.processes.survival_integrals import symbols_of_law
 MOST_EXACT_UNKNOWNS = 200
 """In the linear system for an exact moment with phase-type service."""
 MOST_SYMBOLIC_UNKNOWNS = 32
+_PROBE_BITS = 24
+_MOST_PROBES = 8
 
 
 class TrueLaw:
@@ -72,26 +75,28 @@ class TrueLaw:
         flow, self._highest_asked = self._flow, max(self._highest_asked, i)
 
         def enclose(bits: int) -> arb:
-            """Tables serve many i. One that is made for this i is the last resort, since it serves few."""
-            for count, tilt, extra in self._plans(flow, i):
-                known = [table[i] for table in self._tables if i < len(table)]
-                if any(value.rel_accuracy_bits() >= bits - 6 for value in known):
-                    break
-                self._tables.append(flow.coefficients(0, count, bits + extra, tilt))
-            return min((table[i] for table in self._tables if i < len(table)), key=lambda value: value.rad())
+            if not any(table[i].rel_accuracy_bits() >= bits - 6 for table in self._tables if i < len(table)):
+                tilt, loss = self._tilt_for(i)
+                count = i + 3 + i // 8 if tilt < 1 else max(self._highest_asked + 1, i + i // 4 + 4)
+                self._tables.append(flow.coefficients(0, count, bits + loss, tilt))
+            known = (table[i] for table in self._tables if i < len(table) and table[i].is_finite())
+            return min(known, key=lambda value: value.rad(), default=UNKNOWN)
 
         return Quantity("prob_in_system", enclose, Status.ESTIMATED)
 
-    def _plans(self, flow: SiftedFlow, i: int) -> list[tuple[int, float, int]]:
-        """A count, a tilt that makes the ith term one of the large ones, and spare bits."""
-        with precision(53):
-            ceiling = max(float(flow.busiest_rate * to_ball(self.mean_service)), 1e-300)
-        mean, count = self._rough_mean, max(self._highest_asked + 1, i + i // 4 + 8)
-        if i > 2 * ceiling + 8:
-            return [(count, i / ceiling, 8)]
-        if i < mean - 4 * math.sqrt(mean):
-            return [(i + i // 8 + 4, (i + 1) / mean, 16)]
-        return [(count, 1.0, 8), (count, max(1.0, i / math.sqrt(mean * ceiling)), 8)][: 2 if i > mean else 1]
+    def _tilt_for(self, i: int) -> tuple[float, int]:
+        """A tilt that makes the ith term one of the large ones, from rough tables, and the bits that it still loses."""
+        tilt, best = 1.0 if i >= self._rough_mean / 2 else (i + 1) / self._rough_mean, (1.0, _PROBE_BITS)
+        for _ in range(_MOST_PROBES):
+            table = self._flow.coefficients(0, i + 2, _PROBE_BITS, tilt)
+            loss = min(max(_PROBE_BITS - table[i].rel_accuracy_bits(), 0), _PROBE_BITS)
+            best = (tilt, loss) if loss <= best[1] else best
+            known = [n for n, pair in enumerate(pairwise(table)) if all(x.rel_accuracy_bits() > 2 for x in pair)]
+            if loss <= 6 or not known or i in known and tilt != 1:
+                break
+            n = known[-1]
+            tilt = min(max(float(table[n] / table[n + 1]) * (i + 1) / (n + 1), 1e-300), 1e300)
+        return best[0], best[1] + 4
 
     def masses(self, count: int, bits: int) -> list[arb]:
         """P(0), ..., P(count − 1), to that absolute accuracy."""
@@ -102,7 +107,7 @@ class TrueLaw:
                 masses.append(masses[-1] * mean / i)
             return masses
         if self._bulk[0] < bits or len(self._bulk[1]) < count:
-            self._bulk = bits, self._flow.coefficients(0, count + count // 8, bits + 6)
+            self._bulk = bits, self._flow.coefficients(0, count + 2 * math.isqrt(count), bits + 2)
             self._tables.append(self._bulk[1])
         return self._bulk[1][:count]
 
@@ -122,7 +127,7 @@ class TrueLaw:
         return Quantity("cumulant", enclose, Status.ESTIMATED)
 
     def _exact_binomial_moments(self, m: int) -> list[Expr] | None:
-        """With S(x) = β·exp(Sx)·e, the integral over the ages of k customers is a Sylvester equation in k copies of S."""
+        """For phase-type service, the integral over the ages of k customers solves a Sylvester equation."""
         law = self.service.phase_type()
         most = MOST_SYMBOLIC_UNKNOWNS if self.has_symbols else MOST_EXACT_UNKNOWNS
         if law is None or self.arrivals.order * law.order**m > most:
