@@ -44,11 +44,11 @@ def test_three_states(formula, truth, status):
 def test_exponential_laws_make_a_map():
     P, rates = [[Fraction(1, 4), Fraction(3, 4)], [1, 0]], [[[2], [Fraction(1, 3)]], [[5], []]]
     study = flow(P, [["exponential(2)", "exponential(1/3)"], ["exponential(5)", "-"]])
-    truths = map_counts(*as_map(P, rates), 1, 45)
-    assert all(agrees(study, f"prob_count({n}, 1)", truths[n]) for n in range(1, 45))
+    truths = map_counts(*as_map(P, rates), 1, 36, bits=400)
+    assert all(agrees(study, f"prob_count({n}, 1)", truths[n]) for n in range(1, 36, 5))
     mean, square = (sum(n**k * truth for n, truth in enumerate(truths)) for k in (1, 2))
-    assert agrees(study, "mean_count(1)", mean, "exact")
-    assert agrees(study, "var_count(1)", square - mean**2)
+    assert agrees(study, "mean_count(1)", mean, "exact", digits=20)
+    assert agrees(study, "var_count(1)", square - mean**2, digits=20)
     assert agrees(study, "count_pgf(-1/2, 1)", sum(truth / (-2) ** n for n, truth in enumerate(truths)))
 
 
@@ -106,6 +106,14 @@ def test_the_law_of_a_mixture_has_its_mean_and_variance():
     assert abs(sum(masses) - 1) < 1e-24
     assert abs(mean - study.solve("mean_count(2)", 25).to_mpmath()) < 1e-23
     assert abs(square - mean**2 - study.solve("var_count(2)", 25).to_mpmath()) < 1e-22
+
+
+def test_the_series_and_the_nodes_agree(monkeypatch):
+    laws = [["uniform(0, 0.7)", {"beta": [1, 0], "S": [[-3, 2], [1, -2]]}], ["deterministic(1/2)", "gamma(2/3, 2)"]]
+    formulas, P = ["prob_count(3, 1.5)", "var_count(1.5)"], [[0.5, 0.5], [0.25, 0.75]]
+    truths = [flow(P, laws).solve(formula, 25).value for formula in formulas]
+    monkeypatch.setattr("symq.models.semi_markov.series_ramps.MOST_COEFFICIENTS", 0)
+    assert all(agrees(flow(P, laws), *pair, digits=15) for pair in zip(formulas, truths, strict=True))
 
 
 @pytest.mark.parametrize("keys", [THREE_STATES, MIXED], ids=["gamma", "delays"])

@@ -1,8 +1,10 @@
 """r·A*(s)ⁿ·e with its delays kept apart, so that each part can be inverted at the time that is left."""
 
+import heapq
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 from typing import Any
 
 import sympy
@@ -16,6 +18,8 @@ from symq.models.semi_markov.kernel import Kernel
 from symq.numerics.balls import to_ball
 from symq.numerics.quantity import Status
 from symq.processes.transforms import Transform, transform_of
+
+PLANNING_BITS = 128
 
 
 @dataclass(frozen=True)
@@ -116,11 +120,33 @@ class Paths:
             before, row = row, {}
             for place, value in before.items():
                 for k, target in self._moves(*place):
-                    row[target] = row[target] + factors[k] * value if target in row else factors[k] * value
+                    _gather(row, target, factors[k] * value)
             sums: dict[int, Any] = {}
             for (_, delay), value in row.items():
-                sums[delay] = sums[delay] + value if delay in sums else value
+                _gather(sums, delay, value)
             yield sums
+
+    def summed(self, number: Callable[[Expr], Any], factors: Sequence[Any], closure: Any) -> dict[int, Any]:
+        """The same coefficients of r·(I − A*(s))⁻¹·e; `closure` is that inverse for the terms without a delay.
+
+        Taking the delays in order only saves work: one that is met again is added to.
+        """
+        factors = [factor * number(term.probability) for factor, term in zip(factors, self.terms.terms, strict=True)]
+        inflows = {0: {state: number(weight) for state, weight in enumerate(self.terms.start)}}
+        queue = [(0.0, 0)]
+        sums: dict[int, Any] = {}
+        while queue:
+            report_progress("summing over the paths, in delays", len(sums))
+            inflow = inflows.pop(delay := heapq.heappop(queue)[1])
+            for state in range(self.terms.order):
+                value = reduce(add, (closure[source, state] * weight for source, weight in inflow.items()))
+                _gather(sums, delay, value)
+                for k, (target, later) in self._moves(state, delay):
+                    if self.terms.terms[k].delay != 0:
+                        if later not in inflows:
+                            heapq.heappush(queue, (float(to_ball(self.delays[later])), later))
+                        _gather(inflows.setdefault(later, {}), target, factors[k] * value)
+        return sums
 
     def work(self, n: int, most: float) -> int | None:
         """How many products the first n sums take, or None if that is above `most`."""
@@ -151,6 +177,10 @@ class Paths:
 
     def _is_live(self) -> bool:
         return is_below(_least(self._earliest), self.horizon)
+
+
+def _gather(sums: dict[Any, Any], key: Any, value: Any) -> None:
+    sums[key] = sums[key] + value if key in sums else value
 
 
 def _least(numbers: Sequence[Expr]) -> Expr:

@@ -16,7 +16,8 @@ from flint import acb, acb_mat, arb, arb_mat
 
 from symq.core.budget import OutOfTimeError, allowance, time_limit
 from symq.core.progress import report_progress
-from symq.models.semi_markov.paths import Paths, Terms
+from symq.models.semi_markov.paths import PLANNING_BITS, Paths, Terms
+from symq.models.semi_markov.series_ramps import SeriesRamps
 from symq.numerics.balls import UNKNOWN, precision, to_ball, widened
 from symq.numerics.euler_inversion import TIME_RATIO, Majorant, Rule, choose_rule, log2
 from symq.numerics.laplace_quadrature import QuadratureError
@@ -25,7 +26,6 @@ from symq.processes.transforms import UNBOUNDED, resolvent_bound
 MOST_NODES = 100_000
 PRODUCTS_A_SECOND = 500_000
 """With the time budget, this decides what is too much work to begin."""
-PLANNING_BITS = 128
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ class Job:
 class Ramps:
     def __init__(self, whole: Terms, paths: Paths) -> None:
         self.whole, self.paths, self.t = whole, paths, paths.horizon
+        self._series = SeriesRamps(paths)
 
     def enclose(self, events: range, tolerance: arb, bits: int, growth: float = 0) -> list[arb] | None:
         """None if that would take too long. See `Job` for the arguments."""
@@ -52,20 +53,25 @@ class Ramps:
             with time_limit():
                 if growth < 0 or not self.whole.has_delays:
                     return self._at_once(job, most)
-                quick = self._at_once(job, min(most, 4 * bits))
-                return quick or self._delay_by_delay(replace(job, growth=0), events) or self._at_once(job, most)
+                return (
+                    self._at_once(job, min(most, 4 * bits))
+                    or self._series.enclose(events, tolerance, allowance() * PRODUCTS_A_SECOND)
+                    or self._delay_by_delay(replace(job, growth=0), events)
+                    or self._at_once(job, most)
+                )
         except (QuadratureError, OutOfTimeError):
             return [UNKNOWN] * len(events)
 
     def enclose_sum(self, tolerance: arb, bits: int, most: int) -> arb | None:
-        """g₁ + g₂ + ..., if at most that many nodes rise above the poles of (I − A*(s))⁻¹."""
+        """g₁ + g₂ + ..., as a series, or if that many nodes rise above the poles of (I − A*(s))⁻¹."""
         most = min(most, self._most_nodes(self.whole, 3 * self.whole.order**3, bits))
         try:
             with time_limit():
-                found = self._at_once(Job(None, tolerance, bits), most)
+                if found := self._at_once(Job(None, tolerance, bits), most):
+                    return found[0]
+                return self._series.enclose_sum(tolerance) if self.whole.has_delays else None
         except (QuadratureError, OutOfTimeError):
             return None
-        return found[0] if found else None
 
     def _most_nodes(self, terms: Terms, products: float, bits: int) -> int:
         cost = (products + sum(transform.cost for transform in terms.transforms)) * max(1, bits / 400) ** 1.2
@@ -127,7 +133,8 @@ class Ramps:
         values = {transform: np.array(transform.on_line(rule.line), dtype=object) for transform in terms.transforms}
         paths = self.paths.sums(to_ball, [values[term.transform] for term in terms.terms])
         errors = _errors(terms, job, rule, self._ends(group))
-        members, weights = set(group), {}
+        members = set(group)
+        weights: dict[int, acb_mat] = {}
         for n, sums, error in zip(events, islice(paths, events[0] - 1, None), errors, strict=False):
             report_progress("inverting delay by delay, in events", n, events[-1])
             live = members & sums.keys()

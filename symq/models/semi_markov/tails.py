@@ -6,8 +6,7 @@ from functools import cached_property
 from flint import arb, arb_mat
 from sympy import Expr
 
-from symq.models.semi_markov.paths import Terms
-from symq.models.semi_markov.ramps import PLANNING_BITS
+from symq.models.semi_markov.paths import PLANNING_BITS, Terms
 from symq.numerics.balls import precision, to_ball
 from symq.numerics.euler_inversion import log2
 from symq.processes.transforms import UNBOUNDED, resolvent_bound
