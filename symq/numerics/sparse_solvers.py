@@ -98,7 +98,7 @@ class Iterated(RoughSolver):
             rounds = room if self._triangles else _PLAIN_ROUNDS
             with np.errstate(all="ignore"):
                 solution, failed = method(operator, right, best, rtol=tolerance, maxiter=rounds, M=sweeps)
-                left = np.linalg.norm(apply(solution) - right) / size
+                left = float(np.linalg.norm(apply(solution) - right) / size)
             best, least = (solution, left) if left < least else (best, least)
             if least < (2 * tolerance if failed or not row else tolerance**0.5) or used > self._products:
                 break

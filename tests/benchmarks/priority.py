@@ -77,7 +77,7 @@ def by_storm(stormpy, source):
     properties = stormpy.parse_properties(queries, program)
     chain = stormpy.build_model[stormpy.Rational](program, properties)
     results = (stormpy.model_checking(chain, own, only_initial_states=True) for own in properties)
-    return [Fraction(str(result.at(chain.initial_states[0]))) for result in results]
+    return [Fraction(str(result.get_value(chain.initial_states[0]))) for result in results]
 
 
 def prism(model):
