@@ -71,7 +71,7 @@ class Reading:
     length: int
     arguments: tuple[Row, ...]
     rank: tuple[int, ...]
-    """Among readings of one length the highest is meant: the same weight of type, fewer arguments, the name's own look."""
+    """The highest of one length is meant: the same weight of type, fewer arguments, the name's own look."""
 
 
 @dataclass(frozen=True)

@@ -258,6 +258,8 @@ class _Layout:
             case "integrate", 3:
                 parts = [self.row(body, _OPEN), *map(self.row, rest)]
                 return _form(r"\int_{#3}^{#4} #1 \, \mathrm{d} #2", *parts), _OPEN
+            case "integrate", 1:
+                return _form(r"\int #1 \, \mathrm{d} #2", self.row(body, _OPEN), self.row(rest[0])), _OPEN
             case "limit", 2 | 3:
                 sides = {(): "", (s.Number("1"),): "^{+}", (s.Negate(s.Number("1")),): "^{-}"}
                 if (side := sides.get(tuple(rest[2:]))) is not None:

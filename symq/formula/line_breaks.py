@@ -17,7 +17,7 @@ MATRIX_ROWS = 24
 """A taller matrix is shown in parts, so that each fits on a page."""
 _SHORT_CHAIN = 20.0
 _INDENT, _TIMES = Atom(r"\quad"), Atom(r"\times")
-_AT_SUM, _AT_PRODUCT, _ANYWHERE, _PER_BRACKET = 1, 6, 1000, 3
+_AT_STROKE, _AT_SUM, _AT_PRODUCT, _ANYWHERE, _PER_BRACKET = -10, 1, 6, 1000, 3
 """The cost of a break."""
 
 
@@ -136,12 +136,12 @@ def _cost(before: _Piece, after: _Piece) -> float:
     left, right = before.row[0], after.row[0]
     if b.is_glyph(left, ",", ";") or (isinstance(right, Atom) and right.font == "text" and right.text[0] == " "):
         return 0
-    if glyphs.is_sign(left) or (isinstance(left, Bracket) and left.opens):
+    if glyphs.is_sign(left) or b.is_glyph(left, "/") or (isinstance(left, Bracket) and left.opens):
         return _ANYWHERE
     if glyphs.is_sign(right):
         return _AT_SUM if b.is_glyph(right, "+", "-", *glyphs.RELATIONS) else _AT_PRODUCT - 0.5
     if b.is_glyph(right, "/"):
-        return 0
+        return _AT_STROKE
     if b.is_number(left) and b.is_number(right):  # the parts of one long number
         return _AT_SUM
     opens = isinstance(right, Fenced) or (isinstance(right, Bracket) and right.opens)
@@ -163,6 +163,11 @@ def _pieces(row: Row, widest: float, depth: int) -> Iterator[_Piece]:
         unit, at = row[at:stop], stop
         if width(unit) <= widest and not _is_too_tall(unit[0]):
             yield _Piece(unit, depth)
+            continue
+        ends_term = at == len(row) or b.is_glyph(row[at], "+", "-", ",", *glyphs.RELATIONS)
+        if len(unit) == 1 and isinstance(unit[0], Command) and unit[0].name == "frac":
+            above, below = unit[0].arguments
+            yield from _pieces(_fraction_in_a_line(above, below, widest, ends_term), widest, depth)
             continue
         is_long = width(unit[1:]) > widest / 2
         *pieces, last = (
@@ -194,19 +199,25 @@ def _opened(box: Box, widest: float, depth: int) -> Iterator[_Piece]:
         parts = [box.text[cut : cut + step] for cut in cuts] if len(cuts) > 1 else [box.text]
         yield from (_Piece((Atom(part, box.font),), depth) for part in parts)
     else:
-        yield from _pieces(_in_a_line(box, widest), widest, depth)
+        yield from _pieces(_in_a_line(box), widest, depth)
 
 
-def _in_a_line(box: Box, widest: float) -> Row:
+def _fraction_in_a_line(above: Row, below: Row, widest: float, ends_term: bool) -> Row:
+    """With a stroke only where no factor follows, which it might be taken to divide by."""
+    is_product = not b.is_number(above[0]) and all(isinstance(box, Fenced | Script) or _is_symbol(box) for box in above)
+    top = () if above == (Atom("1"),) else above if is_product else b.bracketed(above)
+    if top and width(below) + 0.3 <= widest and not any(map(_is_too_tall, below)):
+        return (Command("frac", ((Atom("1"),), below)), *top)
+    if top and ends_term:
+        return (*top, Atom("/"), *b.bracketed(below))
+    return (*top, *b.bracketed(below), Script("^", (Atom("-"), Atom("1"))))
+
+
+def _in_a_line(box: Box) -> Row:
     """The same thing in a form that can be broken."""
-    inverse = Script("^", (Atom("-"), Atom("1")))
     match box:
-        case Command("frac", (above, below)):
-            is_plain = len(above) == 1 and not b.is_number(above[0])
-            top = () if above == (Atom("1"),) else above if is_plain else b.bracketed(above)
-            if top and width(below) + 0.3 <= widest and not any(map(_is_too_tall, below)):
-                return (Command("frac", ((Atom("1"),), below)), *top)
-            return (*top, *b.bracketed(below), inverse)
+        case Command("frac", _):  # one that has a script
+            return b.bracketed((box,))
         case Command("sqrt", (radicand, *degree)):
             order = b.bracketed(degree[0]) if degree else (Atom("2"),)
             return (*b.bracketed(radicand), Script("^", (Atom("1"), Atom("/"), *order)))

@@ -11,6 +11,7 @@ from symq.answers.verdict import Report, Step, Verdict
 from symq.formula.line_breaks import break_lines
 from symq.formula.mathml import boxes_to_mathml, lines_to_mathml
 from symq.render import content as c
+from symq.render import findings
 from symq.render.content import Block, Cell, Display, Heading, Paragraph, Sheet
 from symq.render.formats import Options
 from symq.render.text import printable, summary
@@ -83,7 +84,7 @@ def report_section(report: Report, explain: bool = False, anchor: str = "") -> s
     parts = [f"<h2>{plain(report.title or report.path)}</h2>"]
     parts += [f'<p class="path">{plain(report.path)}</p>'] if report.title and report.path else []
     parts.append(printed(c.opening("", report.source, report.warnings)))
-    if pairs := c.errata(report):
+    if pairs := findings.errata(report):
         parts += ["<h3>Errata</h3>", *(_erratum(*pair) for pair in pairs), "<h3>Steps</h3>"]
     parts += [step_card(step, explain, anchor and f"{anchor}-{at}") for at, step in enumerate(report.steps, 1)]
     return f"<section{_identified(anchor)}>\n" + "\n".join(parts) + "\n</section>"
@@ -96,8 +97,8 @@ def _identified(anchor: str) -> str:
 def _erratum(wrong: Step, right: Step) -> str:
     cards = (
         f'<div class="step {step.verdict or ""}"><p>{caption}</p>'
-        f"{printed([Display(c.step_row(step))], _HALF_LINE)}</div>"
-        for caption, step in zip(c.erratum_captions(wrong, right), (wrong, right), strict=True)
+        f"{printed([Display(findings.step_row(step))], _HALF_LINE)}</div>"
+        for caption, step in zip(findings.erratum_captions(wrong, right), (wrong, right), strict=True)
     )
     return f'<p><b>{plain(wrong.label)}</b></p>\n<div class="erratum">{"".join(cards)}</div>'
 
@@ -106,11 +107,11 @@ def step_card(step: Step, explain: bool = False, anchor: str = "") -> str:
     """The proof is always there, and `explain` unfolds it."""
     caption = [_badge(step.verdict) if step.verdict else "let", "solve" * (step.kind == "solve")]
     caption += [f"<b>{plain(step.label)}</b>"] if step.label else []
-    if expectation := c.expectation(step):
+    if expectation := findings.expectation(step):
         caption.append(f'<span class="{"remark" if step.holds else "short"}">({expectation})</span>')
     parts = [
         f"<p>{' '.join(filter(None, caption))}</p>",
-        printed([Display(c.step_row(step)), *c.finding_blocks(step, LINE)]),
+        printed([Display(findings.step_row(step)), *findings.finding_blocks(step, LINE)]),
     ]
     if step.finding and step.finding.explanation:
         name = "Proof" if step.verdict == Verdict.PROVED else "Details"

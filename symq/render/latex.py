@@ -13,6 +13,7 @@ from symq.formula.latex_text import CYRILLIC, escape
 from symq.formula.line_breaks import Line, break_lines, fitting_runs
 from symq.formula.widths import width
 from symq.render import content as c
+from symq.render import findings
 from symq.render.content import Block, Cell, Display, Heading, Paragraph, Sheet
 from symq.render.formats import Options
 from symq.render.text import summary
@@ -58,14 +59,14 @@ def _document(parts: Iterable[str], options: Options) -> str:
 
 def _report(report: Report, room: float, explain: bool) -> Iterator[str]:
     yield from printed(c.opening(report.title or report.path, report.source, report.warnings), room)
-    if pairs := c.errata(report):
+    if pairs := findings.errata(report):
         yield from printed([Heading("Errata", 2)], room)
         yield from (part for wrong, right in pairs for part in _erratum(wrong, right, room))
         yield from printed([Heading("Steps", 2)], room)
     for are_lets, run in groupby(report.steps, key=lambda step: not (step.finding or step.label or step.note)):
         if are_lets:
             yield "\n" + r"\medskip\noindent Let\nopagebreak"
-            yield from printed([Display(c.step_row(step)) for step in run], room)
+            yield from printed([Display(findings.step_row(step)) for step in run], room)
         else:
             yield from (part for step in run for part in _step(step, room, explain))
 
@@ -73,10 +74,10 @@ def _report(report: Report, room: float, explain: bool) -> Iterator[str]:
 def _step(step: Step, room: float, explain: bool) -> Iterator[str]:
     verdict = "proved solvable" if step.kind == "solve" and step.verdict == Verdict.PROVED else step.verdict
     caption = rf"\textbf{{{verdict.capitalize()}}}" if verdict else "Let"
-    caption += f" ({c.expectation(step)})" if step.expect else ""
+    caption += f" ({findings.expectation(step)})" if step.expect else ""
     caption += f": {escape(step.label, breakable=True)}" if step.label else ""
     yield "\n" + rf"\medskip\noindent {caption}\nopagebreak"
-    blocks = [Display(c.step_row(step)), *c.finding_blocks(step, room)]
+    blocks = [Display(findings.step_row(step)), *findings.finding_blocks(step, room)]
     if explain and step.finding:
         blocks += c.item_blocks(step.finding.explanation, step.notation)
     yield from printed(blocks, room)
@@ -85,13 +86,13 @@ def _step(step: Step, room: float, explain: bool) -> Iterator[str]:
 def _erratum(wrong: Step, right: Step, room: float) -> Iterator[str]:
     """Side by side if both are short, else one above the other. Only a proved step is called correct."""
     yield "\n" + rf"\medskip\noindent\textbf{{{escape(wrong.label, breakable=True)}}}\nopagebreak"
-    captions = c.erratum_captions(wrong, right)
-    sides = [break_lines(c.step_row(step), (room - 3) / 2) for step in (wrong, right)]
+    captions = findings.erratum_captions(wrong, right)
+    sides = [break_lines(findings.step_row(step), (room - 3) / 2) for step in (wrong, right)]
     if max(sum(map(_height, lines)) for lines in sides) > _UNBROKEN_LINES or any(
         _extent(lines) > (room - 3) / 2 for lines in sides
     ):
         for caption, step in zip(captions, (wrong, right), strict=True):
-            yield from printed([Paragraph((caption + ":",)), Display(c.step_row(step))], room)
+            yield from printed([Paragraph((caption + ":",)), Display(findings.step_row(step))], room)
         return
     cells = (rf"$\displaystyle {aligned(lines, option='[t]')}$" for lines in sides)
     column = r"p{0.48\linewidth}"
@@ -145,7 +146,7 @@ def _displays(displays: Sequence[Display], room: float) -> Iterator[str]:
     gathered: list[Line] = []
     for display in displays:
         lines, remark = _with_remark(break_lines(display.row, room), display.remark, room)
-        if gathered and not (gathered[0][0] and lines[0][0] and _extent([*gathered, *lines]) <= room):
+        if gathered and not (bool(gathered[0][0]) == bool(lines[0][0]) and _extent([*gathered, *lines]) <= room):
             yield from _alignments(gathered)
             gathered = []
         gathered += lines

@@ -16,7 +16,7 @@ from symq.formula.line_breaks import break_lines
 from symq.formula.notation import Notation
 from symq.models.study import Study
 from symq.render import content as c
-from symq.render import html
+from symq.render import findings, html
 from symq.render.content import Block, Display, Heading, Sheet
 from symq.render.latex import FRAGMENT_LINE, aligned
 from symq.render.measures import measure_sheet
@@ -44,7 +44,9 @@ def as_latex(shown: Shown) -> str:
     rows: list[Row]
     if isinstance(shown, Step | Report):
         steps = shown.steps if isinstance(shown, Report) else (shown,)
-        rows = [(*c.step_row(step), Atom(r"\qquad"), Atom(f"({step.verdict or 'let'})", "text")) for step in steps]
+        rows = [
+            (*findings.step_row(step), Atom(r"\qquad"), Atom(f"({step.verdict or 'let'})", "text")) for step in steps
+        ]
     elif isinstance(shown, Solution):
         rows = [statement(result).row for result in shown.results]
     else:

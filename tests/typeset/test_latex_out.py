@@ -2,13 +2,14 @@
 
 import json
 import random
+import re
 from decimal import Decimal
 from xml.etree import ElementTree
 
 import pytest
 import sympy
 
-from symq.answers.derivation import BlockMatrix, Derivation, Equation, Section, Table
+from symq.answers.derivation import BlockMatrix, Derivation, Equation, Prose, Section, Table
 from symq.answers.result import Result, Solution
 from symq.answers.typeset import right_digits
 from symq.core.errors import InputError
@@ -102,6 +103,12 @@ def test_a_generator_has_dots_and_a_chain_is_aligned():
     assert "\\begin{align*}\nx &= a \\\\\n&= b \\\\\n&= t\n" in latex_of(Equation(parse("x == a == b == t")))
 
 
+def test_symbols_in_a_sentence_are_typeset_and_words_are_not():
+    text = "A rate of M/M/1 is a 2 x 4 matrix, e.g. D0; the n-th power x^2 of H(u, t) has a = rho, and a beta level."
+    typeset = latex_of(Prose(text), notation=Notation({"rho": "scalar", "rate": "scalar", "level": "function"}))
+    assert re.findall(r"\$(.*?)\$", typeset) == ["D_0", "n", "x^2", "H(u, t)", r"a = \rho"]
+
+
 def random_rational(rng, depth):
     if depth == 0:
         return rng.choice(["a", "b^2", "x", "3", "1234567"])
@@ -131,7 +138,7 @@ def test_mathml_is_well_formed():
 
 def large_answers():
     own = study('symbols = ["lambda", "mu", "M", "W"]')
-    long_sum = "sum(binomial(30, k)*lambda^k*mu^(30 - k)*W^2*M, k, 0, 30)"
+    long_sum = "sum(binomial(30, k)*lambda^k*mu^(30 - k)*W^2*M, k, 1, 30)"
     forms = [long_sum, f"1/({long_sum} + 1)", f"sqrt({long_sum})", f"exp({long_sum})", f"[[{long_sum}, 0], [1, mu]]"]
     results = [own.solve(form) for form in [*forms, "identity(60)", "ones(70)/lambda", "2^3000*mu", "ones(1, 90)"]]
     results += [own.solve(form, digits) for form in ("pi", "[[pi, 1/3], [exp(-700), 2^80/7]]") for digits in (50, 1000)]
