@@ -22,6 +22,7 @@ UP, DOWN = {"n": "n + 1"}, {"n": "n - 1"}
             "if(n <= 4, (lambda/mu)^n/factorial(n), (lambda/mu)^n/(24*3^(n - 4)))",
         ),
         ("lambda", "mu + n", "product(lambda/(mu + k), k, 1, n)", "product(lambda/(mu + k), k, 0, n - 1)"),
+        ("mu + n", "lambda*n", "Gamma(mu + n)/product(lambda*k, k, 1, n)", "Gamma(mu + n)/product(k, k, 1, n)"),
         ("lambda", "min(n, 2)*mu", "product(lambda/(min(k, 2)*mu), k, 1, n)", "product(lambda/(k*mu), k, 1, n)"),
         ("lambda", "if(mod(n, 2) == 0, 2*mu, mu)", "(lambda/mu)^n/2^floor(n/2)", "(lambda/mu)^n/2^ceil(n/2)"),
     ],

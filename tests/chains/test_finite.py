@@ -73,16 +73,10 @@ def test_the_search_and_the_box_find_the_same_chain(monkeypatch):
     assert tandem(3).solve("generator").expression == boxed
 
 
-def test_generator_blocks_and_diagram():
+def test_generator_and_blocks():
     study = tandem(1, (1, 2, 3))
     assert study.solve("generator").expression.tolist() == [[-1, 0, 1, 0], [3, -4, 0, 1], [0, 2, -2, 0], [0, 0, 3, -3]]
     assert verdict(study, "block(1, 0) == [[0, 2], [0, 0]]") == "proved"
-    assert line(1, 2).model.diagram(3) == (
-        ("n",),
-        [(0,), (1,), (2,)],
-        [(0, 1, 1), (1, 0, 2), (1, 2, 1), (2, 1, 2)],
-        [2],
-    )
 
 
 def test_an_index_may_range_up_to_a_state_variable():

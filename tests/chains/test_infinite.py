@@ -143,6 +143,16 @@ def test_unstable_chains_are_refused():
     for study in (line(2, 1), line(1, 1), line("2*n + 1", "n"), retrials("1.01"), late):
         with pytest.raises(UnstableError, match="not stable"):
             study.solve("mean(n)")
+        with pytest.raises(UnstableError, match="not stable"):
+            study.model.refuse_if_unstable()
+
+
+def test_a_measure_inside_a_measure():
+    variance = "mean((n - mean(n))^2)"
+    assert holds(line(3, "n").solve(variance), 3) and line(1, 2).solve(variance).expression == 2
+    study = chain({"n": "0..inf", "v": "1..2", "m": "1..2"}, *MAP_ERLANG, parameters=MAP)
+    assert holds(study.solve(variance), study.solve("mean(n^2) - mean(n)^2", 40).value, "1e-35")
+    assert holds(study.solve("prob(n > mean(n))"), study.solve("prob(n > 1)", 40).value, "1e-35")
 
 
 def test_two_infinite_closed_classes_are_refused():

@@ -1,59 +1,16 @@
 import random
-from itertools import product
 
 import numpy as np
 import pytest
-import scipy.sparse
-import scipy.sparse.linalg
 import sympy
 
 from symq.core.errors import InputError, UnstableError
 from symq.formula.text import to_text
 from tests.chains.building import finding, network, verdict
+from tests.chains.plain_network import distance, random_parameters, truncated_law
 from tests.support import holds
 
 TANDEM, LEAVE = [[0, 1], [0, 0]], [[0, 0], [0, 0]]
-
-
-def random_parameters(rng, count):
-    """Light enough for a small truncation. Half of them are built to have a product form."""
-
-    def row():
-        weights = [rng.choice([0, 0, 1, 2]) for _ in range(count)]
-        return [sympy.Rational(weight, sum(weights) + 2) for weight in weights]
-
-    served, impatient = ([row() for _ in range(count)] for _ in "PR")
-    for i in range(count):
-        if rng.random() < 0.7:
-            stay = sympy.Rational(rng.randint(0, 2), 4)
-            impatient[i] = [stay if j == i else p * (1 - stay) / (1 - served[i][i]) for j, p in enumerate(served[i])]
-    service, impatience = [rng.randint(9, 14) for _ in served], [rng.choice([0, 3, 8, 8]) for _ in served]
-    return served, impatient, service, impatience
-
-
-def truncated_law(served, impatient, service, impatience, top):
-    """Straight from the description of the network, in doubles."""
-    count = len(service)
-    places = {state: at for at, state in enumerate(product(range(top), repeat=count))}
-    balance = scipy.sparse.dok_array((len(places), len(places)))
-    for state, at in places.items():
-        moves = [(None, 0, 1.0)]
-        for i, n in enumerate(state):
-            for rate, row in ((service[i] * (n > 0), served[i]), (impatience[i] * (n > 1), impatient[i])):
-                moves += [(i, j, rate * float(p)) for j, p in [*enumerate(row), (None, 1 - sum(row))] if rate and p]
-        for i, j, rate in moves:
-            target = tuple(n - (k == i) + (k == j) for k, n in enumerate(state))
-            if target in places and target != state:
-                balance[places[target], at] += rate
-                balance[at, at] -= rate
-    balance[0, 0] += 1
-    law = scipy.sparse.linalg.spsolve(balance.tocsc(), np.eye(1, len(places))[0])
-    return (law / law.sum()).reshape([top] * count)
-
-
-def distance(law):
-    marginals = [law.sum(axis=tuple(set(range(law.ndim)) - {at}), keepdims=True) for at in range(law.ndim)]
-    return np.abs(law - np.prod(np.broadcast_arrays(*marginals), axis=0)).sum() / 2
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -99,7 +56,7 @@ def test_the_condition_in_symbols():
     keys = {"symbols": "p r s nu", "assume": ["p < 1", "r + s < 1"]}
     study = network([[0, "p"], [0, 0]], [["s", "r"], [0, 0]], impatience=("nu", 1), **keys)
     condition, (p, r, s) = study.solve("product_form_condition").expression, (study.symbols[x] for x in "prs")
-    assert sympy.solve(condition, r) == [p * (1 - s)] or sympy.expand(sympy.solve(condition, r)[0]) == p - p * s
+    assert sympy.expand(sympy.solve(condition, r)[0]) == p - p * s
     assert verdict(study, "product_form") == "refuted"
     keys["assume"].append("r == p*(1 - s)")
     assert (

@@ -29,7 +29,7 @@ from symq.models.chain.envelope import Envelope
 from symq.models.chain.exploration import explore, volume, window
 from symq.models.chain.imbalance import Imbalance, probability, proof
 from symq.models.chain.jumps import Jump, jumps_of, moved
-from symq.models.chain.regions import FARTHEST_POWER, Region, aligned, growing_parts, needs, written_out
+from symq.models.chain.regions import FARTHEST_POWER, Region, aligned, as_gammas, growing_parts, needs, written_out
 from symq.models.chain.rules import Lattice, State, with_values
 from symq.models.chain.tables import is_defined
 from symq.models.chain.tails import STEP, UnsettledError, eventually, formulas_of
@@ -192,6 +192,8 @@ class BalanceProver:
             return False
         outflow, *inflows = (rate * mass for rate, mass in zip(parts[::2], parts[1::2], strict=True))
         residual = sympy.Add(*inflows) - outflow
+        if residual.has(sympy.Product) and is_zero(as_gammas(residual), is_positive):
+            return True
         has_equations = any(condition.has(sympy.Eq) for condition in self.facts.conditions)
         return is_zero(residual, is_positive) or (
             has_equations and self._by_facts(standard_form(residual, is_positive))

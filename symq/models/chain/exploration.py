@@ -15,6 +15,7 @@ from symq.formula.matrices import from_entries
 from symq.models.chain.rules import LARGEST_VALUE, Lattice, Rule
 from symq.models.chain.tables import UNKNOWN, YES, Array, Table, Tabulator
 from symq.numerics.graphs import reachable
+from symq.numerics.quantity import symbols_of
 from symq.processes.validation import checked_rate
 
 MOST_STATES = 1_000_000
@@ -97,7 +98,7 @@ def reward(lattice: Lattice, states: Array, formula: sympy.Expr) -> Table:
 def _is_open(formula: sympy.Basic, lattice: Lattice, state: Array) -> bool:
     """Whether a comparison in it is left undecided by the symbols."""
     tabulator = Tabulator(lattice.symbols, state[None], lattice.facts)
-    comparisons = (part for part in formula.atoms(sympy.Rel) if part.free_symbols - set(lattice.symbols))
+    comparisons = (part for part in formula.atoms(sympy.Rel) if symbols_of(part) - set(lattice.symbols))
     return any(tabulator.truth(part)[0] == UNKNOWN for part in comparisons)
 
 
@@ -175,7 +176,7 @@ class _Moves:
         for symbol, target, low, high in zip(lattice.symbols, rule.target, lattice.lows, lattice.highs, strict=True):
             values, kinds = tabulator.table(target)
             value = values[kinds[0]]
-            if value.free_symbols or _is_open(target, lattice, state):
+            if symbols_of(value) or _is_open(target, lattice, state):
                 return NoClosedFormError(f"the jump of {symbol.name} depends on a symbol; give it a value with --set")
             if not (value.is_Integer and low <= value <= min(high, LARGEST_VALUE)):
                 break

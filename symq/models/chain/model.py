@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import sympy
@@ -18,9 +18,10 @@ from symq.formula.from_sympy import spell
 from symq.formula.matrices import check_size
 from symq.models.base import Condition, Model, StateFormula, measure
 from symq.models.chain.exploration import Graph, TooManyStatesError, explore, reward, volume, window
-from symq.models.chain.rules import Lattice, State, check_lets, read_lattice
+from symq.models.chain.rules import Lattice, check_lets, read_lattice
 from symq.models.chain.tails import UnsettledError, formulas_of, grows_forever, period_of, thresholds
 from symq.models.finite import FiniteChain
+from symq.numerics.quantity import symbols_of
 
 if TYPE_CHECKING:
     from symq.models.chain.levels import Levels
@@ -56,16 +57,6 @@ to = { n = "n - 1" }
 [[steps]]                    # symq check proves this, or names a state where it fails
 claim = "balances(if(n == 0, 1, 2*(lambda/(2*mu))^n))"
 """
-
-
-class Diagram(NamedTuple):
-    """Each transition is a source, a target and the total rate between them; both are places in `states`."""
-
-    names: tuple[str, ...]
-    states: list[State]
-    transitions: list[tuple[int, int, sympy.Expr]]
-    continuing: list[int]
-    """The states from which a transition leads to one that is not shown."""
 
 
 class Chain(Model):
@@ -148,14 +139,16 @@ class Chain(Model):
                 high = reach
         return best
 
-    def diagram(self, most: int = 30) -> Diagram:
-        """For drawing: about `most` states at the most."""
-        graph, rates = self.first_states(most), dict[tuple[int, int], sympy.Expr]()
-        for source, target, rate in graph.transitions(graph.targets >= 0):
-            rates[source, target] = rates.get((source, target), 0) + rate
-        transitions = [(source, target, rate) for (source, target), rate in sorted(rates.items(), key=lambda x: x[0])]
-        continuing = np.unique(graph.sources[graph.targets < 0]).tolist()
-        return Diagram(tuple(self.variables), list(graph.places), transitions, continuing)
+    def refuse_if_unstable(self) -> None:
+        """Silent unless it is proved that there is no stationary law. It solves nothing."""
+        if not self.lattice.unbounded:
+            return
+        with suppress(UnsettledError, NoClosedFormError, TooManyStatesError):
+            structure = self.structure
+            if structure is None:
+                self._is_stable()
+            elif not isinstance(structure, Graph):
+                structure.blocks(structure.members(1)).require_stability(self.facts.given())
 
     # Means
 
@@ -166,10 +159,8 @@ class Chain(Model):
         if structure is not None:
             with suppress(UnsettledError):
                 return self._levels_for(structure, formula).expectation(formula)
-        if not formula.has(*self.lattice.symbols) and self._stability is not False:
-            return formula
-        corner = thresholds(self.lattice, [formula, *formulas_of(self.lattice)])
-        return self.truncation(formula).expectation(formula, corner)
+        truncation, corner = self.truncation(formula), thresholds(self.lattice, [formula, *formulas_of(self.lattice)])
+        return truncation.expectation(formula, corner) if formula.has(*self.lattice.symbols) else formula
 
     def _levels_for(self, levels: "Levels", formula: sympy.Expr) -> "Levels":
         """With levels so wide that the formula's remainders are the same in each."""
@@ -190,8 +181,9 @@ class Chain(Model):
         from symq.models.chain.derivation import NOTATION, general_balance
         from symq.models.chain.truncation import Truncation
 
-        lattice, is_stable = self.lattice, self._stability
-        if symbols := sympy.Tuple(formula, *formulas_of(lattice)).free_symbols - set(lattice.symbols):
+        lattice = self.lattice
+        if symbols := symbols_of(sympy.Tuple(formula, *formulas_of(lattice))) - set(lattice.symbols):
+            self._is_stable()
             names = ", ".join(sorted(symbol.name for symbol in symbols))
             reason = f"symq has no closed form for it in this infinite chain; give {names} a value with --set"
             raise NoClosedFormError(reason, general_balance(lattice), NOTATION)
@@ -202,7 +194,7 @@ class Chain(Model):
             floors[at] if floors[at] > lattice.initial[at] + _NEAR else lattice.initial[at] for at in lattice.unbounded
         )
         if key not in self._truncations:
-            self._truncations[key] = Truncation(lattice, key, assumed=not is_stable)
+            self._truncations[key] = Truncation(lattice, key, self._is_assumed_stable)
         return self._truncations[key]
 
     def _is_affordable(self, floors: Sequence[int]) -> bool:
@@ -218,21 +210,22 @@ class Chain(Model):
         warn(f"the rules change as far out as {max(floors):,}; the estimates assume that this makes no difference")
         return [min(floor, start + 8) for floor, start in zip(floors, self.lattice.initial, strict=True)]
 
-    def _is_stable(self) -> bool | None:
-        """None if it cannot be told."""
+    def _is_stable(self) -> bool:
+        """True is a proof. A chain that is proved unstable is refused."""
         from symq.models.chain.stability import is_stable
 
-        return is_stable(self.lattice) if self._is_infinite else None
-
-    @cached_property
-    def _stability(self) -> bool | None:
-        answer = self._is_stable()
+        answer = is_stable(self.lattice) if self._is_infinite else None
         if answer is False:
             name = self.lattice.symbols[self.lattice.unbounded[0]].name
             raise UnstableError(f"the chain is not stable: far up, {name} rises more than it falls", "lower the load")
-        if answer is None:
-            warn("the stability of this chain could not be decided, and is assumed")
-        return answer
+        return bool(answer)
+
+    @cached_property
+    def _is_assumed_stable(self) -> bool:
+        if self._is_stable():
+            return False
+        warn("the stability of this chain could not be decided, and is assumed")
+        return True
 
     # Measures
 

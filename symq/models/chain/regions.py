@@ -7,6 +7,7 @@ from typing import Any
 import sympy
 import z3
 
+from symq.algebra.rational import tidy
 from symq.formula.evaluate import relation
 from symq.formula.matrices import Entry
 from symq.models.chain.arithmetic import Arithmetic, Term, UnsupportedError, holds
@@ -145,6 +146,24 @@ def aligned(formulas: list[sympy.Expr]) -> list[sympy.Expr]:
             taken = (function.xreplace({_INDEX: rest + step}) for step in range(least + 1, offset + 1))
             changes[part] = join(kind(function, (_INDEX, low, rest + least)), *taken)
     return [formula.xreplace(changes) for formula in formulas]
+
+
+def as_gammas(formula: sympy.Expr) -> sympy.Expr:
+    """With each product of positive linear factors as gamma functions, in which any shift of the index shows."""
+
+    def rewrite(part: sympy.Product) -> sympy.Expr:
+        (index, low, high), *more = part.limits
+        total, count = sympy.S.One, high - low + 1
+        for base, power in (factor.as_base_exp() for factor in sympy.Mul.make_args(tidy(part.function))):
+            slope, first = base.diff(index), base.xreplace({index: low})
+            is_linear = not slope.has(index) and base.is_polynomial(index) and slope.is_positive and first.is_positive
+            if more or not power.is_Integer or (base.has(index) and not is_linear):
+                return part
+            rising = sympy.gamma(tidy(first / slope) + count) / sympy.gamma(tidy(first / slope)) if slope else 1
+            total *= ((slope or base) ** count * rising) ** power
+        return total
+
+    return formula.replace(lambda part: isinstance(part, sympy.Product), rewrite)
 
 
 def written_out(formula: sympy.Expr) -> sympy.Expr:

@@ -7,8 +7,10 @@ import numpy as np
 import sympy
 from flint import arb
 
+from symq.algebra.facts import Facts
 from symq.algebra.rational import tidy
 from symq.answers.derivation import Equation
+from symq.core.errors import InputError
 from symq.formula import syntax as s
 from symq.formula.evaluate import relation
 from symq.formula.from_sympy import from_sympy
@@ -66,6 +68,14 @@ class Marginal:
         if not all(map(is_defined, terms)):
             raise UnsettledError
         return self.lowest * sympy.Add(*terms)
+
+
+def require_summable(ratio: sympy.Expr, facts: Facts, refusal: InputError) -> None:
+    """That the ratio is below 1, as a condition without fractions where the denominator has one sign."""
+    above, below = ratio.as_numer_denom()
+    sign = next((sign for sign in (1, -1) if facts.is_positive(sign * below)), None)
+    condition = relation("<", sign * above, sign * below) if sign else relation("<", ratio, sympy.S.One)
+    facts.require(condition, refusal, listed=True)
 
 
 def product_mean(formula: sympy.Expr, symbols: Sequence[sympy.Symbol], marginals: Sequence[Marginal]) -> sympy.Expr:

@@ -15,7 +15,7 @@ from symq.algebra.rational import tidy
 from symq.answers.derivation import Derivation, Prose
 from symq.answers.verdict import Finding, Verdict
 from symq.core.errors import InputError, NoClosedFormError, UnstableError
-from symq.formula.evaluate import evaluate_integer, relation
+from symq.formula.evaluate import evaluate_integer
 from symq.formula.field import Field
 from symq.formula.from_sympy import spell
 from symq.formula.scope import Scope
@@ -24,7 +24,7 @@ from symq.models.base import Measure, StateFormula, measure
 from symq.models.chain import Chain
 from symq.models.chain.rules import Lattice
 from symq.models.chain.tails import UnsettledError
-from symq.models.network.marginals import Marginal, distance_to_product, product_mean
+from symq.models.network.marginals import Marginal, distance_to_product, product_mean, require_summable
 from symq.models.network.product_form import ProductForm
 from symq.models.network.stability import is_light, is_overloaded, overloaded
 from symq.models.network.stations import Stations, read_stations
@@ -72,12 +72,15 @@ class Network(Chain):
                 return product_mean(formula, self.lattice.symbols, self.independence.marginals)
         return super().expectation(formula)
 
-    def _is_stable(self) -> bool | None:
-        if self.independence.holds:
-            return bool(self.independence.marginals)
+    def refuse_if_unstable(self) -> None:
         if is_overloaded(self.stations, self.facts):
             raise overloaded()
-        return (not self.stations.symbols and is_light(self.stations)) or None
+
+    def _is_stable(self) -> bool:
+        if self.independence.holds:
+            return bool(self.independence.marginals)
+        self.refuse_if_unstable()
+        return not self.stations.symbols and is_light(self.stations)
 
     def read_arguments(self, declared: Measure, nodes: tuple[Node, ...], scope: Scope) -> tuple[Any, ...]:
         if declared.name not in ("routing", "traffic"):
@@ -103,7 +106,7 @@ class Network(Chain):
         empty, busy = (stations.arrival_rate * self.traffic(*[n] * stations.count)[at] for n in (0, 1))
         ratio = tidy(busy / (stations.service_rates[at] + stations.impatience_rates[at]))
         refusal = UnstableError(f"in isolation, station {i} has the load {spell(ratio)}", "it must be below 1")
-        facts.require(relation("<", ratio, sympy.S.One), refusal, listed=True)
+        require_summable(ratio, facts, refusal)
         return Marginal(0, tidy(empty / stations.service_rates[at]), ratio)
 
     @measure(kind="matrix")

@@ -9,7 +9,7 @@ traffic equations give Λ, and the equations of all states hold.
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations, islice, product
+from itertools import chain, combinations, islice, product
 from typing import Any
 
 import sympy
@@ -24,12 +24,12 @@ from symq.formula import syntax as s
 from symq.formula.evaluate import relation
 from symq.formula.from_sympy import from_sympy, spell
 from symq.models.chain.imbalance import proof
-from symq.models.network.marginals import Marginal
+from symq.models.network.marginals import Marginal, require_summable
 from symq.models.network.stability import is_light, is_overloaded, overloaded
 from symq.models.network.stations import ZERO, Stations
 from symq.numerics.graphs import closed_classes
 
-_TRIALS = 60
+_TRIALS, _PATIENCE = 60, 5
 
 Excess = Mapping[int, int]
 """A state, as the customers that each station holds beyond those it never loses; a station left out holds none."""
@@ -151,7 +151,7 @@ class ProductForm:
             first, ratio = (tidy(rate / self.stations.departures(i, least + k)) if rate != 0 else ZERO for k in (1, 2))
             refusal = overloaded()
             refusal.cause = f"the network is not stable: station {i} has the load {spell(ratio)}"
-            self.facts.require(relation("<", ratio, sympy.S.One), refusal, listed=True)
+            require_summable(ratio, self.facts, refusal)
             marginals.append(Marginal(least, first, ratio))
         return marginals
 
@@ -180,14 +180,24 @@ class ProductForm:
         return Finding(Verdict.UNDECIDED, f"it needs {spell(self.condition())}, which was neither proved nor broken")
 
     def _example(self, condition: Any) -> Point | None:
-        """Admissible values that meet the condition: with a network that is proved stable, if there is one."""
-        fallback = None
-        for point in islice(self.facts.points(self.stations.symbols), _TRIALS):
-            if holds_at(condition, point):
-                if not self.stations.symbols or is_light(self.stations.at(point)):
-                    return point
-                if fallback is None and not is_overloaded(self.stations.at(point), Facts()):
-                    fallback = point
+        """Admissible values that meet the condition: with a network that is proved stable, if one is near."""
+        stations, fallback = self.stations, None
+        if not stations.symbols:
+            return {} if holds_at(condition, {}) else None
+        routes = self.facts.points(stations.P.free_symbols | stations.R.free_symbols)
+        plain = (dict.fromkeys(stations.symbols, sympy.S.One) | point for point in islice(routes, _TRIALS))
+        candidates = chain(plain, islice(self.facts.points(stations.symbols), _TRIALS))
+        for tried, point in enumerate(x for x in candidates if holds_at(condition, x)):
+            for share in (1, 2, 10, 100):
+                lighter = point | {x: point[x] / share for x in stations.arrival_rate.free_symbols}
+                lighter = dict(sorted(lighter.items(), key=lambda pair: pair[0].name))
+                if self.facts.admits(lighter) and holds_at(condition, lighter):
+                    if is_light(stations.at(lighter)):
+                        return lighter
+                    if fallback is None and not is_overloaded(stations.at(lighter), Facts()):
+                        fallback = lighter
+            if fallback and tried >= _PATIENCE:
+                break
         return fallback
 
     def _proof(self) -> Finding:
