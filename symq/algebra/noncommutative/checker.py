@@ -152,7 +152,7 @@ class Checker:
             split = len(part.rows)
             for (ends, boxes, scalars), value in self._expand(part).items():
                 if term.kind == "sum":
-                    monomial = (ends, boxes, ())
+                    monomial: Monomial = (ends, boxes, ())
                 elif term.kind == "transpose":
                     monomial = _renamed(ends[split:] + ends[:split], boxes)
                 else:

@@ -10,10 +10,8 @@ from symq.algebra.noncommutative.outcome import Line
 from symq.algebra.noncommutative.printing import to_node
 from symq.algebra.noncommutative.propositions import Comparison, Junction, Proposition, denial
 from symq.algebra.noncommutative.prover import Prover
-from symq.algebra.noncommutative.terms import Term
-from symq.algebra.noncommutative.theory import Setting, is_zero
-from symq.formula import syntax as s
-from symq.formula.from_sympy import from_sympy
+from symq.algebra.noncommutative.terms import Term, is_zero
+from symq.algebra.noncommutative.theory import Setting
 
 
 class Argument(NamedTuple):
@@ -122,16 +120,3 @@ def _shows(setting: Setting, gap: Term, comparison: Comparison) -> bool:
         case "<", True:
             return sign.direction <= 0
     return False
-
-
-def conditions_of(setting: Setting, inverses: frozenset[Term] = frozenset()) -> tuple[s.Node, ...]:
-    """The facts, the inverses that are not known to exist, and the equations that were not shown to be solvable."""
-    spellings = setting.theory.spellings
-    nodes = [from_sympy(fact) for fact in setting.theory.facts.conditions if fact.free_symbols & setting.symbols]
-    for inverse in terms.in_order({*inverses, *(atom for atom in setting.atoms if atom.kind == "inverse")}):
-        if not setting.exists(inverse):
-            node = to_node(inverse.args[0], spellings)
-            nodes.append(
-                s.Compare(("!=",), (node, s.Number("0"))) if inverse.is_scalar else s.Call("invertible", (node,))
-            )
-    return tuple(dict.fromkeys([*nodes, *(node for tie in setting.ties.values() for node in tie.conditions)]))

@@ -24,6 +24,8 @@ def explain(proof: Proof, setting: Setting, *, rewriting: bool = True) -> list[L
 class _Explanation:
     def __init__(self, proof: Proof, setting: Setting) -> None:
         self.proof, self.setting, self.algebra = proof, setting, proof.system.algebra
+        # A free constant goes by its own name here, or its definition would read g*e == g*e.
+        self.spellings = {term: node for term, node in setting.theory.spellings.items() if term.kind != "named"}
         self.rules = proof.system.history
         needed: set[Axiom | Lemma] = set()
         stack = [use.source for use in proof.lemma.uses]
@@ -45,12 +47,15 @@ class _Explanation:
             yield from self._rewriting()
 
     def _node(self, term: Term) -> s.Node:
-        return to_node(term, self.setting.theory.spellings)
+        return to_node(term, self.spellings)
 
     def _rule(self, lemma: Lemma) -> Line:
         rule = self.rules[lemma]
-        sources = dict.fromkeys(self._source(use.source) for use in lemma.uses)
-        remark = f"[{self.numbers[lemma]}] from {', '.join(sources)}"
+        sources = dict.fromkeys(self._sources(lemma))
+        is_assumed = (
+            len(lemma.uses) == 1 and isinstance(first := lemma.uses[0].source, Axiom) and first.rule == "hypothesis"
+        )
+        remark = f"[{self.numbers[lemma]}] " + ("assumed" if is_assumed else f"from {', '.join(sources)}")
         if len(rule.tail) > _MOST_TERMS:
             return Line(f"{remark}: a rule of {len(rule.tail) + 1:,} terms.")
         sides = rule_sides(self.algebra, rule.lead, rule.tail, lemma.orders)
@@ -58,12 +63,15 @@ class _Explanation:
             return Line(f"{remark}: a relation between entries, which matrix notation can't write.")
         return Line(remark, s.Compare(("==",), tuple(map(self._node, sides[:2]))))
 
-    def _source(self, source: Axiom | Lemma) -> str:
-        if isinstance(source, Lemma):
-            return f"[{self.numbers[source]}]"
-        if source.rule == "hypothesis":
-            return " == ".join(to_text(self._node(side)) for side in self.setting.hypotheses[source.term])
-        return f"the {'definition' if source.rule == 'definition' else 'meaning'} of {to_text(self._node(source.term))}"
+    def _sources(self, lemma: Lemma) -> Iterator[str]:
+        for _, _, source in lemma.uses:
+            if isinstance(source, Lemma):
+                yield from [f"[{self.numbers[source]}]"] if source in self.numbers else self._sources(source)
+            elif source.rule == "hypothesis":
+                yield " == ".join(to_text(self._node(side)) for side in self.setting.hypotheses[source.term])
+            else:
+                what = "definition" if source.rule == "definition" else "meaning"
+                yield f"the {what} of {to_text(self._node(source.term))}"
 
     def _rewriting(self) -> Iterator[Line]:
         goal, uses = self.proof.goal, self.proof.lemma.uses
@@ -87,7 +95,7 @@ class _Explanation:
 
     def _written(self, polynomial: Polynomial) -> s.Node | None:
         term = None if len(polynomial) > _MOST_TERMS else to_term(self.algebra, polynomial, *self.proof.goal.shape)
-        return term and self._node(term)
+        return None if term is None else self._node(term)
 
 
 def _by(numbers: set[int]) -> str:

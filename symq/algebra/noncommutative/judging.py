@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from symq.algebra.noncommutative import terms
 from symq.algebra.noncommutative.checker import RejectedError
-from symq.algebra.noncommutative.deduction import Argument, Deduction, conditions_of
+from symq.algebra.noncommutative.deduction import Argument, Deduction
 from symq.algebra.noncommutative.examples import Examples
 from symq.algebra.noncommutative.explanation import explain
 from symq.algebra.noncommutative.instances import Instance, NoValueError
@@ -21,10 +21,13 @@ from symq.algebra.noncommutative.terms import Term
 from symq.algebra.noncommutative.theory import Setting
 from symq.core.budget import OutOfTimeError, time_limit
 from symq.core.errors import excerpt
+from symq.formula import syntax as s
+from symq.formula.from_sympy import from_sympy
 from symq.formula.text import to_text
 
 DRAWS = 300
 _LONGEST_VALUE = 120
+_LONGEST_DENOMINATOR = 60
 
 
 @contextmanager
@@ -67,22 +70,44 @@ class Judge:
             return objection
         argument = argument or self._argue(proposition, LONG, 0.3)
         if argument:
-            return Outcome(
-                "proved", reason, conditions=conditions_of(self.setting, argument.inverses), proof=argument.lines
-            )
+            return Outcome("proved", reason, conditions=self._conditions(argument.inverses), proof=argument.lines)
         if not self._passed:
             return Outcome("undecided", "no proof was found, and no example gives both sides rational values")
         top = max(order for example in self._passed for order in (1, *example.orders.values()))
         if top == 1 and self.setting.orders:
             return Outcome("undecided", "no proof was found, and only examples of order 1, in which it holds")
         evidence = f"it holds exactly in all {len(self._passed)} examples that were tried, of orders up to {top}"
-        return Outcome("supported", f"no proof was found; {evidence}", conditions=conditions_of(self.setting))
+        return Outcome("supported", f"no proof was found; {evidence}", conditions=self._conditions())
 
     def _argue(self, proposition: Proposition | None, steps: int, share: float) -> Argument | None:
         if proposition is not None:
             with for_at_most(share):
                 return Deduction(self.prover, steps, self.examples[:8]).argue(self.setting, proposition)
         return None
+
+    def _conditions(self, used: Iterable[Term] = ()) -> tuple[s.Node, ...]:
+        """The facts, the inverses that are not known to exist, and the equations not shown to be solvable."""
+        setting = self.setting
+        facts = [from_sympy(fact) for fact in setting.theory.facts.conditions if fact.free_symbols & setting.symbols]
+        inverses = terms.in_order({*used, *(atom for atom in setting.atoms if atom.kind == "inverse")})
+        existence = [self._existence(inverse) for inverse in inverses if not setting.exists(inverse)]
+        solvable = [node for tie in setting.ties.values() for node in tie.conditions]
+        return tuple(dict.fromkeys([*facts, *filter(None, existence), *solvable]))
+
+    def _existence(self, inverse: Term) -> s.Node | None:
+        """A long denominator is put in normal form, which may show that it is never zero."""
+        theory = self.setting.theory
+        node = to_node(inverse.args[0], theory.spellings)
+        if not inverse.is_scalar:
+            return s.Call("invertible", (node,))
+        alone = Setting(theory, inverse.args)
+        if len(to_text(node)) > _LONGEST_DENOMINATOR and inverse not in alone.atoms:
+            with for_at_most(0.02):
+                if simplified := self.prover.simplify(alone, inverse.args[0]):
+                    if alone.signs.is_nonsingular(simplified[0]):
+                        return None
+                    node = min(node, to_node(simplified[0], theory.spellings), key=lambda form: len(to_text(form)))
+        return s.Compare(("!=",), (node, s.Number("0")))
 
     def _objection(self) -> Outcome | None:
         """Without an example, a proof may hold only because nothing meets its hypotheses."""

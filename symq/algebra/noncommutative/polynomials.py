@@ -73,7 +73,7 @@ class Algebra:
         self._expanded: dict[Term, Polynomial] = {}
         self._keys: dict[Monomial, Any] = {}
         self._part_keys: dict[Boxes, Any] = {}
-        self._filled: dict[Any, Monomial] = {}
+        self._filled: dict[Any, dict[Any, Monomial]] = {}
 
     def weight(self, term: Term) -> int:
         """A name outweighs its body, and inv(A·B) outweighs inv(B)·inv(A), so that both are rewritten away."""
@@ -241,10 +241,10 @@ def followed(monomial: Monomial, height: int, factor: Term, beside: bool) -> Con
     return Context(rows + new_rows + cols + new_cols, new_rows + new_cols, monomial.boxes, monomial.scalars)
 
 
-def preceded(monomial: Monomial, height: int) -> Context:
-    """[ ]·monomial, for a square hole."""
+def preceded(monomial: Monomial, height: int, hole_height: int) -> Context:
+    """[ ]·monomial. The heights count the orders in the rows of each."""
     start = index_count(monomial.ends, monomial.boxes)
-    rows = tuple(range(start, start + height))
+    rows = tuple(range(start, start + hole_height))
     return Context(rows + monomial.ends[height:], rows + monomial.ends[:height], monomial.boxes, monomial.scalars)
 
 

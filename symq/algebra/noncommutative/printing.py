@@ -47,7 +47,8 @@ def to_node(term: Term, spellings: Mapping[Term, s.Node]) -> s.Node:
         case "identity" | "regroup" | "ones":
             return s.Call("ones" if term.kind == "ones" else "identity", (side_node(term.rows),))
         case "sum":
-            return s.Sum(parts)
+            kept = [node for part, node in zip(term.args, parts, strict=True) if not terms.is_zero(part)]
+            return s.Sum(tuple(kept)) if kept[1:] else kept[0] if kept else s.Number("0")
         case "inverse":
             return s.Quotient(s.Number("1"), parts[0]) if term.is_scalar else s.Call("inv", parts)
         case "function" if term.data == "power":
@@ -165,7 +166,7 @@ class _Layout:
             yield terms.multiply(row, *self._follow((start, 0)).word)
 
     def _follow(self, slot: Slot, stop: int = _END) -> _Lane:
-        word = []
+        word: list[Term] = []
         while True:
             place, port = slot = self.other[slot]
             if place in (_END, stop) or place in self.wide:

@@ -8,6 +8,7 @@ from flint import fmpq
 from symq.algebra.noncommutative import terms
 from symq.algebra.noncommutative.certificate import Axiom, Context, Lemma, Use
 from symq.algebra.noncommutative.checker import Checker
+from symq.algebra.noncommutative.hints import hints
 from symq.algebra.noncommutative.polynomials import Algebra
 from symq.algebra.noncommutative.printing import rule_sides, to_term
 from symq.algebra.noncommutative.search import Rule, System
@@ -55,7 +56,7 @@ class Prover:
         system, remainder = self._system(setting), self.algebra.expand(goal)
         uses: list[Use] = []
         if remainder:
-            list(_completion(system, BRIEF, _SHORT_OVERLAP))  # short rules first, which spare long detours
+            _prepare(system, setting)
             remainder, uses = system.reduce(remainder)
         for rule in _completion(system, steps) if remainder else ():
             if system.may_rewrite(rule, remainder):
@@ -68,6 +69,7 @@ class Prover:
     def simplify(self, setting: Setting, term: Term) -> tuple[Term, Proof] | None:
         """The normal form, and the proof that the term equals it; None if matrix notation can't write it."""
         system = self._system(setting)
+        _prepare(system, setting)
         list(_completion(system, BRIEF, _NORMAL_FORM_OVERLAP))
         remainder, uses = system.reduce(self.algebra.expand(term))
         form = to_term(self.algebra, remainder, *term.shape)
@@ -78,7 +80,7 @@ class Prover:
         system = self._system(setting)
 
         def absurd(goal: Term | None, context: Context, source: Axiom | Lemma) -> Proof | None:
-            sign = goal and setting.signs.of(goal)
+            sign = None if goal is None else setting.signs.of(goal)
             if goal is None or sign is None or not sign.is_nonzero:
                 return None
             return self._checked(setting, goal, [Use(fmpq(1), context, source)], system)
@@ -95,6 +97,14 @@ class Prover:
                     return proof
         known = next(filter(None, map(from_rule, list(system.history.values()))), None)
         return known or next(filter(None, map(from_rule, _completion(system, steps))), None)
+
+
+def _prepare(system: System, setting: Setting) -> None:
+    """Short rules first, which spare long detours."""
+    list(_completion(system, BRIEF, _SHORT_OVERLAP))
+    for hint in hints(system, setting):
+        system.suggest(hint)
+    list(_completion(system, BRIEF, _SHORT_OVERLAP))
 
 
 def _completion(system: System, steps: int, largest: int | None = None) -> Iterator[Rule]:

@@ -7,7 +7,7 @@ import heapq
 import itertools
 from bisect import insort
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,10 +15,9 @@ from flint import fmpq
 
 from symq.algebra.noncommutative.certificate import Axiom, Boxes, Context, Lemma, Use
 from symq.algebra.noncommutative.matching import Overlap, features_of, occurrences, overlaps
-from symq.algebra.noncommutative.polynomials import Algebra, Monomial, Polynomial, accumulate, followed, preceded, whole
-from symq.algebra.noncommutative.terms import Side, Term
+from symq.algebra.noncommutative.polynomials import Algebra, Monomial, Polynomial, accumulate, whole
+from symq.algebra.noncommutative.terms import Side
 
-_COMMUTATOR_SIZE = 5
 _MOST_RETURNS = 20
 """How often one monomial may be rewritten to a greater one. Inside a trace, B·A → A·B would go round for ever."""
 
@@ -36,7 +35,7 @@ class Rule:
 
 
 @dataclass(frozen=True)
-class _Pending:
+class Pending:
     """A polynomial that is zero, as the sum of the uses."""
 
     polynomial: Polynomial
@@ -65,10 +64,7 @@ class System:
         other.axioms = self.axioms | set(fresh)
         for axiom in fresh:
             polynomial, orders = self.algebra.state(axiom)
-            other._push(0, _Pending(polynomial, orders, (Use(fmpq(1), whole(len(orders)), axiom),)))
-            if axiom.rule == "right" and axiom.term.kind == "inverse" and axiom.term.rows[1:]:
-                for commutator in _commutators(self.algebra, axiom.term):
-                    other._push(_COMMUTATOR_SIZE, commutator)
+            other._push(0, Pending(polynomial, orders, (Use(fmpq(1), whole(len(orders)), axiom),)))
         return other
 
     @property
@@ -79,7 +75,7 @@ class System:
     def advance(self) -> Rule | None:
         """Take in one axiom or resolve one overlap, and return the rule that it gives, if any."""
         work = heapq.heappop(self._queue)[2]
-        if not isinstance(work, _Pending):
+        if not isinstance(work, Pending):
             first, second, overlap = work
             if first.lemma not in self.rules or second.lemma not in self.rules:
                 return None
@@ -98,16 +94,19 @@ class System:
         first, *others = (self.algebra.key(monomial)[:4] for monomial in sorted(polynomial, key=self.algebra.key)[::-1])
         return first in others[:1] and not self.reduce(polynomial)[0]
 
+    def suggest(self, pending: Pending) -> None:
+        self._push(0, pending)
+
     def _push(self, size: int, work: Any) -> None:
         heapq.heappush(self._queue, (size, next(self._count), work))
 
-    def _difference(self, first: Rule, second: Rule, overlap: Overlap) -> _Pending:
+    def _difference(self, first: Rule, second: Rule, overlap: Overlap) -> Pending:
         total: Polynomial = {}
         uses = Use(fmpq(1), overlap.first, first.lemma), Use(fmpq(-1), overlap.second, second.lemma)
         for rule, (sign, context, _) in zip((first, second), uses, strict=True):
             for monomial, value in self.algebra.fill(context, rule.tail, rule.lemma.orders):
                 accumulate(total, monomial, -sign * value)
-        return _Pending(total, overlap.orders, uses)
+        return Pending(total, overlap.orders, uses)
 
     def _adopt(self, lead: Monomial, tail: Polynomial, lemma: Lemma) -> Rule:
         letters = self.algebra.key(lead)[:4]
@@ -122,12 +121,12 @@ class System:
                 del self.rules[old.lemma]
                 again = {old.lead: fmpq(1), **{monomial: -value for monomial, value in old.tail.items()}}
                 orders = old.lemma.orders
-                self._push(0, _Pending(again, orders, (Use(fmpq(1), whole(len(orders)), old.lemma),)))
+                self._push(0, Pending(again, orders, (Use(fmpq(1), whole(len(orders)), old.lemma),)))
         self.rules[lemma] = rule
         for other in self.rules.values():
             if not rule.features.isdisjoint(other.features) and (tail or other.tail):
                 for overlap in overlaps(self.algebra, lead, other.lead):
-                    self._push(_size(lead, other.lead, overlap), (rule, other, overlap))
+                    self._push(_size(lead, overlap), (rule, other, overlap))
         return rule
 
     def _features_of(self, monomial: Monomial) -> frozenset[Any]:
@@ -180,33 +179,12 @@ class System:
         return any(rule.features <= self._features_of(monomial) for monomial in polynomial)
 
 
-def _commutators(algebra: Algebra, inverse: Term) -> Iterator[_Pending]:
-    """X·C·M·X worked out both ways, for X = inv(M) and each term C of M.
-
-    This shows that inv(A⊕B) commutes with A⊗I. No overlap does, since the two rules meet on different factors.
-    """
-    height, orders = len(inverse.rows), inverse.rows + inverse.cols
-    for term in algebra.expand(inverse.args[0]) if inverse.rows == inverse.cols else ():
-        contexts = preceded(term, height), followed(term, height, inverse, False)
-        ((before, _),), ((after, _),) = (algebra.fill(x, algebra.expand(inverse), orders) for x in contexts)
-        uses = (
-            Use(fmpq(1), followed(before, height, inverse, False), Axiom("right", inverse)),
-            Use(fmpq(-1), preceded(after, height), Axiom("left", inverse)),
-        )
-        total: Polynomial = {}
-        for sign, context, axiom in uses:
-            assert isinstance(axiom, Axiom)
-            for monomial, value in algebra.fill(context, *algebra.state(axiom)):
-                accumulate(total, monomial, sign * value)
-        yield _Pending(total, orders, uses)
-
-
 def _occurs(pattern: Monomial, target: Monomial) -> bool:
     return next(occurrences(pattern, target), None) is not None
 
 
-def _size(first: Monomial, second: Monomial, overlap: Overlap) -> int:
-    """Its letters; an overlap with more ends than either monomial is seldom of use, and waits."""
+def _size(first: Monomial, overlap: Overlap) -> int:
+    """Its letters. One with many ends is seldom of use, and waits."""
     context = overlap.first
     letters = sum(map(len, (first.boxes, *first.scalars, context.boxes, *context.scalars)))
-    return letters + 2 * max(0, len(context.ends) - max(len(first.ends), len(second.ends), 2))
+    return letters + max(0, len(context.ends) - 2) + 2 * max(0, len(context.ends) - 4)

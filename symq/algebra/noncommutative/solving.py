@@ -20,8 +20,8 @@ from symq.algebra.noncommutative.outcome import Line, Outcome
 from symq.algebra.noncommutative.printing import to_node
 from symq.algebra.noncommutative.propositions import Comparison, Junction, Proposition, conjuncts
 from symq.algebra.noncommutative.prover import BRIEF, Prover
-from symq.algebra.noncommutative.terms import Side, Term
-from symq.algebra.noncommutative.theory import Setting, Theory, Tie, is_zero
+from symq.algebra.noncommutative.terms import Side, Term, is_zero
+from symq.algebra.noncommutative.theory import Setting, Theory, Tie
 from symq.core.errors import excerpt
 from symq.formula import syntax as s
 from symq.formula.text import to_text
@@ -67,10 +67,11 @@ def solve(
             found += f": that needs {needed}, whose left side is {excerpt(spell_value(example, plan.obstacle))}"
         return refuted_by(setting, example, found, without=unknown)
 
-    claim = plan and Junction("and", tuple(_at(part, unknown, plan.solution) for part in parts))
-    outcome = Judge(prover, setting, test).decide(claim if claim is None or parts[1:] else claim.parts[0], "")
+    judge = Judge(prover, setting, test)
     if plan is None:
-        return outcome
+        return judge.decide(None, "")
+    checks = tuple(_at(part, unknown, plan.solution) for part in parts)
+    outcome = judge.decide(Junction("and", checks) if checks[1:] else checks[0], "")
     if outcome.verdict != "proved":
         conditions = (written,) if plan.obstacle is None else (_condition(prover, setting, plan.obstacle),)
         theory.ties[unknown] = Tie(equations, plan.helpers, (written,) if parts[1:] else conditions)
@@ -192,11 +193,11 @@ class _Planner:
         is_normal = all(example.value(overlap)[0, 0] == 1 for example in self.examples)
         helpers = (inverse,) if is_normal else (inverse, terms.inverse(overlap))
         particular = terms.zero(*x.shape) if is_zero(r) else terms.fitted(times(_opposite(r), inverse), *x.shape)
-        free = terms.named("", times(x, null))
+        free = terms.named(f"c_{x.data}", times(x, null))
         self.theory.weights[free] = len(free.rows + free.cols)
         self.theory.spellings[free] = to_node(free.args[0], self.theory.spellings)
         if not others:
-            scale = [] if is_normal or u not in kernels else helpers[1:]
+            scale = () if is_normal or u not in kernels else helpers[1:]
             general = _plus(particular, _times(times(free, kernel), *scale))
             return _Plan(particular, (*helpers, free), times(r, null), general, times(kernel, matrix))
         return self._normalised(_Plan(particular, (*helpers, free), times(r, null)), kernel, others[0])
@@ -246,7 +247,7 @@ def _split(term: Term, unknown: Term) -> tuple[list[tuple[Term, Term]], Term | N
     if term is unknown:
         return [(_ONE, _ONE)], None
     if unknown not in term.below:
-        return [], None if is_zero(term) or (term.kind == "product" and any(map(is_zero, term.args))) else term
+        return [], None if is_zero(term) else term
     if term.kind == "sum":
         parts = [_split(part, unknown) for part in term.args]
         rests = [rest for _, rest in parts if rest is not None]

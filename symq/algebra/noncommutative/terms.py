@@ -80,6 +80,13 @@ def same_shape(first: Term, second: Term) -> bool:
     return same_size(first.rows, second.rows) and same_size(first.cols, second.cols)
 
 
+def is_zero(term: Term) -> bool:
+    """Whether it is written as zero, or with a factor that is."""
+    if term.kind == "product":
+        return any(map(is_zero, term.args))
+    return term.kind == "zero" or (term.kind == "number" and not term.data)
+
+
 def letter(name: str, rows: Side = (), cols: Side = ()) -> Term:
     """A new matrix of which nothing is known."""
     return Term("letter", rows, cols, data=name)

@@ -13,7 +13,7 @@ from symq.algebra.noncommutative.givens import Given
 from symq.algebra.noncommutative.orders import order_names
 from symq.algebra.noncommutative.propositions import Comparison, Proposition, conjuncts, sides
 from symq.algebra.noncommutative.signs import NONNEGATIVE, POSITIVE, Sign, Signs
-from symq.algebra.noncommutative.terms import Term
+from symq.algebra.noncommutative.terms import Term, is_zero
 from symq.formula.syntax import Node
 
 _RULES: dict[str, tuple[AxiomRule, ...]] = {
@@ -146,7 +146,3 @@ class Setting:
                 axioms.append((atom, Axiom("power", atom)))
         axioms.sort(key=lambda pair: max((atom.serial for atom in pair[0].atoms), default=0))
         return [axiom for _, axiom in axioms]
-
-
-def is_zero(term: Term) -> bool:
-    return term.kind == "zero" or (term.kind == "number" and not term.data)
