@@ -6,9 +6,8 @@ majorants are guesses from the law's narrowest peak, and the inversion checks it
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,10 +16,9 @@ from flint import acb, arb, ctx
 from sympy import Expr
 
 from symq.algebra.numbers import at_point, truth
-from symq.numerics.balls import UNKNOWN, precision, to_ball, to_complex_ball, to_rational
+from symq.numerics.balls import UNKNOWN, precision, to_complex_ball
 from symq.numerics.euler_inversion import Line, log2
 from symq.numerics.laplace_quadrature import RealFunction
-from symq.numerics.quantity import Quantity
 from symq.processes.integrated_transforms import Integrated
 from symq.processes.laws import TIME, Survival
 from symq.processes.survival_curve import SurvivalCurve
@@ -33,7 +31,7 @@ _MOST_MASS_A_CELL = 1 / 16
 def formula_transform(law: Survival) -> Transform:
     shape = _Shape(law.formula)
     curve = SurvivalCurve(law)
-    starts = [sympy.S.Zero, *_breaks(curve)]
+    starts = [sympy.S.Zero, *curve.breaks()]
     inside = [(a + b) / 2 for a, b in zip(starts, [*starts[1:], starts[-1] + 2], strict=True)]
     branches = [_branch(curve.formula, point) for point in inside]
     changes = [b - a for a, b in zip([sympy.S.One, *branches], branches, strict=False)]
@@ -43,20 +41,6 @@ def formula_transform(law: Survival) -> Transform:
     return _Joined(
         tuple((d, part if part.formula.has(TIME) else Monomial(-part.formula, 0)) for d, part in parts), shape
     )
-
-
-def _breaks(curve: SurvivalCurve) -> Iterator[Expr]:
-    """A break that was found numerically is often a fraction, and then its multiples must be seen to equal t."""
-    for time in curve.breaks():
-        if isinstance(time, Quantity):
-            with precision(128):
-                near = to_rational(ball := to_ball(time)).limit_denominator(10**12)
-                fits = ball.overlaps(to_ball(near))
-            exact = fits and any(
-                truth(at_point(sympy.Eq(*c.args, evaluate=False), {TIME: near})) for c in curve.comparisons
-            )
-            time = near if exact else Quantity(time.name, cache(time.enclose))
-        yield time
 
 
 def _branch(formula: Expr, point: Expr) -> Expr:

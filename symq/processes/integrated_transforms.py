@@ -23,7 +23,7 @@ class Integrated(Transform):
     """jump − s·∫ curve(x)·exp(−sx) dx, which for a survival function and a jump of 1 is the law's transform."""
 
     status = Status.ESTIMATED
-    cost = 3000
+    cost = 1200
 
     def curve(self) -> RealFunction:
         raise NotImplementedError

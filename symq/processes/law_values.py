@@ -4,12 +4,13 @@ import sympy
 from flint import acb, arb
 from sympy import Expr
 
+from symq.algebra.calculus import settle
 from symq.algebra.facts import Facts
 from symq.answers.result import NoClosedFormError
 from symq.core.errors import InputError
 from symq.formula.evaluate import relation
 from symq.numerics.balls import to_ball, to_ball_matrix
-from symq.numerics.quantity import Quantity, symbols_of
+from symq.numerics.quantity import Quantity, Status, status_of, symbols_of
 from symq.processes import laws
 from symq.processes.laws import TIME
 from symq.processes.survival_curve import SurvivalCurve
@@ -21,6 +22,11 @@ _MOST_SHAPE = 100
 """Past it, a gamma law's closed forms hold needlessly long factorials."""
 
 
+def limited_by(inputs: sympy.Basic, status: Status = Status.CERTIFIED) -> Status:
+    """A quantity is no more trusted than those that it is computed from."""
+    return min(status, status_of(inputs), key=list(Status).index)
+
+
 def need_numbers(symbols: set[sympy.Symbol]) -> None:
     if symbols:
         names = ", ".join(sorted(symbol.name for symbol in symbols))
@@ -29,6 +35,12 @@ def need_numbers(symbols: set[sympy.Symbol]) -> None:
 
 def finite_moment(law: laws.Law, k: int, facts: Facts, refusal: InputError) -> Expr:
     """E Xᵏ. If its finiteness depends on symbols, that becomes a condition."""
+    if isinstance(law, laws.Survival) and k > 1 and symbols_of_law(law):
+        moment = settle(sympy.Integral(k * TIME ** (k - 1) * law.formula, (TIME, 0, sympy.oo)), facts)
+        if moment == sympy.oo:
+            raise refusal
+        if not moment.has(sympy.Integral):
+            return moment
     if isinstance(law, laws.Survival):
         try:  # it is the mean of the law of Xᵏ
             return survival_integral(laws.Survival(law.survival(TIME ** sympy.Rational(1, k))), 1, facts)
@@ -49,7 +61,7 @@ def survival_at(law: laws.Law, t: Expr) -> Expr:
     if not isinstance(law, laws.Gamma) and (closed := law.survival(t)) is not None:
         return closed
     need_numbers(symbols_of_law(law) | symbols_of(t))
-    return Quantity("survival", lambda _: SurvivalCurve(law).at(to_ball(t)))
+    return Quantity("survival", lambda _: SurvivalCurve(law).at(to_ball(t)), limited_by(t))
 
 
 def transform_at(law: laws.Law, s: Expr) -> Expr:
@@ -60,7 +72,7 @@ def transform_at(law: laws.Law, s: Expr) -> Expr:
     if s.has(sympy.I):
         raise InputError(f"the transform of {law.name} is computed only for real s", "give s > 0")
     transform = transform_of(law)
-    return Quantity("transform", lambda _: transform.at([acb(to_ball(s))])[0].real, transform.status)
+    return Quantity("transform", lambda _: transform.at([acb(to_ball(s))])[0].real, limited_by(s, transform.status))
 
 
 def mean_excess(law: laws.Law, t: Expr, facts: Facts) -> Expr:
@@ -92,7 +104,7 @@ def mean_excess(law: laws.Law, t: Expr, facts: Facts) -> Expr:
                 moved = (to_ball_matrix(phases.S) * to_ball(t)).exp()
                 return (to_ball_matrix(phases.beta) * moved * to_ball_matrix(phases.mean_remaining))[0, 0]
 
-            return Quantity("excess", enclose)
+            return Quantity("excess", enclose, limited_by(t))
     need_numbers(symbols_of(t))
     if facts.is_zero(beyond := survival_at(law, t)):
         return sympy.S.Zero

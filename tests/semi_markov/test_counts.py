@@ -84,6 +84,7 @@ def test_the_variance_of_a_long_window():
         ("deterministic(sqrt(2))", "prob_count(2, 2*sqrt(2))", 1),
         ("uniform(0, 1)", "prob_count(1, 1)", sympy.Rational(1, 3)),
         ("uniform(1, 2)", "prob_count(0, 2)", 0),
+        ("uniform(0, sqrt(2))", "prob_count(1, 3)", 0),
         ("uniform(1, 2)", "prob_count(0, 0)", 1),
     ],
 )

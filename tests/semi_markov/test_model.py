@@ -4,6 +4,7 @@ import sympy
 
 from symq.core.errors import InputError, SymqWarning
 from symq.models.semi_markov import SemiMarkov
+from symq.numerics.quantity import status_of
 from tests.semi_markov.flows import THREE_STATES, flow, renewal
 from tests.support import holds, run, study
 
@@ -14,6 +15,11 @@ def test_the_rates_of_a_gamma_renewal_flow_in_closed_form():
     flow = renewal("gamma(shape=a, rate=b)", symbols=["a", "b"])
     a, b = flow.symbols.values()
     assert [flow.solve(f"cumulant_rate({m})").expression for m in range(1, 7)] == [b / a**m for m in range(1, 7)]
+
+
+def test_a_survival_formula_with_a_symbol_has_rates_in_closed_form():
+    flow = renewal({"survival": "exp(-a*t)"}, symbols=["a"])
+    assert flow.solve("cumulant_rate(3)").expression == flow.symbols["a"]
 
 
 def test_the_rates_are_derivatives_of_the_root():
@@ -101,6 +107,19 @@ def test_the_settling_time_is_a_crossing_and_says_what_it_rests_on():
         result = poisson.solve("settling_time(2, 0.03)", 8)
     distances = [float(poisson.solve(f"kolmogorov_distance(2, {k}*{result.value})", 8)) for k in (1, 1.2, 9)]
     assert result.status == "estimated" and distances[0] == pytest.approx(0.03) and max(distances[1:]) < 0.03
+
+
+@pytest.mark.filterwarnings("ignore::symq.core.errors.SymqWarning")
+def test_a_settling_time_of_zero_is_still_an_estimate():
+    result = renewal("exponential(1)").solve("settling_time(2, 0.9)")
+    assert (result.status, result.value) == ("estimated", "0")
+
+
+def test_an_estimated_argument_gives_an_estimate():
+    flow = renewal("lognormal(0, 1)")
+    estimated = flow.model.prob_count(1, sympy.Integer(1))
+    model = renewal({"beta": [1], "S": [[-1]]}).model
+    assert {status_of(model.prob_count(n, estimated)) for n in (0, 1)} == {"estimated"}
 
 
 def test_a_measure_without_a_closed_form_names_the_symbols():

@@ -7,7 +7,8 @@ from typing import Any
 import sympy
 from flint import acb
 
-from symq.numerics.quantity import Quantity, Status, status_of
+from symq.numerics.quantity import Quantity, Status
+from symq.processes.law_values import limited_by
 
 
 class Constants:
@@ -27,8 +28,7 @@ class Constants:
 
 def complex_quantity(name: str, enclose: Callable[[int], acb], inputs: Any, status: Status = Status.CERTIFIED) -> Any:
     """It is real if the inputs are, and no more trusted than they are."""
-    status = Status.ESTIMATED if status_of(inputs) == Status.ESTIMATED else status
-    shared = cache(enclose)
+    status, shared = limited_by(inputs, status), cache(enclose)
     real = Quantity(name, lambda goal: shared(goal).real, status)
     if all(entry.is_real for entry in sympy.flatten([inputs])):
         return real

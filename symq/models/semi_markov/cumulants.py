@@ -19,6 +19,7 @@ from symq.models.semi_markov.constants import Constants
 from symq.models.semi_markov.kernel import Kernel
 from symq.numerics.balls import GUARD_BITS, precision, to_ball
 from symq.numerics.quantity import Quantity, Status, status_of
+from symq.processes.law_values import limited_by
 
 MOST_ORDER = 60
 _MOST_TERMS = 300
@@ -52,7 +53,7 @@ def cumulant_rate(kernel: Kernel, m: int) -> Expr:
         with precision(goal + GUARD_BITS + 4 * m):
             return rate_in(to_ball)
 
-    return Quantity(f"kappa{m}", enclose, Status.CERTIFIED if status == Status.EXACT else status)
+    return Quantity(f"kappa{m}", enclose, limited_by(sympy.Tuple(*moments)))
 
 
 def rate_in_eigenvalue(rho: Sequence[sympy.Symbol]) -> Expr:

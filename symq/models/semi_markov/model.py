@@ -208,7 +208,7 @@ laws = [
             f"settling_time rests on samples of the distance, {settling.STEPS_A_DOUBLING} to each doubling of t, up to"
             f" at least {settling.SPAN} times the answer; between and beyond them nothing is proved"
         )
-        return ZERO if search.always else Quantity("settling_time", search.enclose, Status.ESTIMATED)
+        return Quantity("settling_time", search.enclose, Status.ESTIMATED)
 
     # What the measures share
 

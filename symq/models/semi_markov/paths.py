@@ -17,7 +17,7 @@ from symq.core.progress import report_progress
 from symq.models.semi_markov.kernel import Kernel
 from symq.numerics.balls import to_ball
 from symq.numerics.quantity import Status
-from symq.processes.transforms import Transform, transform_of
+from symq.processes.transforms import Monomial, Transform, transform_of
 
 PLANNING_BITS = 128
 
@@ -160,7 +160,16 @@ class Paths:
 
     def reaches(self, n: int) -> bool:
         """Whether the delays of some n moves in a row stay below the horizon."""
-        return is_below(self._longest * n, self.horizon) or self.most_moves(n) in (None, n)
+        return self._longest * n == 0 or is_below(self._longest * n, self.horizon) or self.most_moves(n) in (None, n)
+
+    def outlasts(self, n: int) -> bool:
+        """Whether some n moves in a row can last past the horizon."""
+        if not all(isinstance(x, Monomial) for x in self.terms.transforms):
+            return True
+        latest = [sympy.S.Zero] * self.terms.order  # negated; a bounded law ends at its longest delay
+        for _ in range(n):
+            latest = [_least([latest[t.target] - t.delay for _, t in row]) for row in self._outgoing]
+        return is_below(self.horizon, -_least(latest))
 
     def most_moves(self, limit: int) -> int | None:
         """The largest such n up to the limit, or None if there is a cycle without delay."""

@@ -12,7 +12,7 @@ from flint import arb
 from sympy import Rational
 
 from symq.core.progress import report_progress
-from symq.numerics.balls import UNKNOWN, to_ball, to_rational
+from symq.numerics.balls import UNKNOWN, precision, to_ball, to_rational
 
 SPAN = 4
 STEPS_A_DOUBLING = 8
@@ -62,15 +62,12 @@ class Settling:
         self._bracket = self._time(step - 1), self._time(step)
         return True
 
-    @property
-    def always(self) -> bool:
-        """Whether no sample at all was above the tolerance."""
-        return self._bracket is not None and self._bracket[0] == 0
-
     def enclose(self, goal: int) -> arb:
         """Narrow the crossing by the Illinois method, moving an end only where the sign is clear."""
         if self._bracket is None:
             return UNKNOWN
+        if self._bracket[0] == 0:  # no sample at all was above the tolerance
+            return arb(0)
         bits, ends = goal + self._extra + 16, list(self._bracket)
         values = [to_rational(self._excess(end, bits)) for end in ends]
         last = None
@@ -81,7 +78,8 @@ class Settling:
                 break
             guess = low + (high - low) * values[0] / (values[0] - values[1])
             guess = min(max(guess, low + least), high - least)
-            guess = Rational(int(guess * 2 ** (shift := goal + 8 - min(0, int(sympy.log(high, 2))))), 2**shift)
+            with precision(goal + 8):  # short fractions keep the exact route quick
+                guess = to_rational(to_ball(guess))
             excess = self._excess(guess, bits)
             if excess.contains(0):
                 excess = self._excess(guess := guess + least / 2, bits)

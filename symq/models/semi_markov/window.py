@@ -16,7 +16,8 @@ from symq.models.semi_markov.ramps import Ramps
 from symq.models.semi_markov.tails import Tails
 from symq.numerics.balls import UNKNOWN, precision, to_ball, to_complex_ball, widened
 from symq.numerics.euler_inversion import log2
-from symq.numerics.quantity import Quantity, Status, status_of
+from symq.numerics.quantity import Quantity, Status
+from symq.processes.law_values import limited_by
 
 MOST_MASSES = 100_000
 """How many probabilities a variance or a generating function may sum."""
@@ -27,7 +28,7 @@ _MOST_BITS = 1 << 24
 class Window:
     def __init__(self, terms: Terms, rate: Expr, t: Expr) -> None:
         self.terms, self.rate, self.t = terms, rate, t
-        self.status = Status.ESTIMATED if Status.ESTIMATED in (terms.status, status_of(rate)) else Status.CERTIFIED
+        self.status = limited_by(sympy.Tuple(rate, t), terms.status)
         self._paths = Paths(terms.split, t)
         self._exact, self._ramps = ExactRamps(self._paths), Ramps(terms, self._paths)
         self._exact.apply &= terms.status == Status.CERTIFIED  # a formula's steps are found by sampling
@@ -46,6 +47,12 @@ class Window:
         if self._exact.affords(n + 1):
             before, at, after = map(self._exact.ramp, (n - 1, n, n + 1))
             return tidy(self.rate * (before - 2 * at + after))
+        if (
+            n < min(self._tails.mean, MOST_MASSES)
+            and self.status == Status.CERTIFIED
+            and not self._paths.outlasts(n + 1)
+        ):
+            return sympy.S.Zero
         return Quantity("prob_count", lambda goal: +self._mass(n, goal), self.status)
 
     def variance(self) -> Expr:
@@ -154,7 +161,7 @@ class Window:
     def _blocks(self, events: Iterable[int]) -> list[range]:
         """Long enough to repay the cost of the transforms' values."""
         wanted = list(events)
-        length = max(64, sum(transform.cost for transform in self.terms.transforms) // 8)
+        length = max(64, sum(transform.cost for transform in self.terms.transforms) // 4)
         return [range(n, min(n + length, wanted[-1] + 1)) for n in wanted and range(wanted[0], wanted[-1] + 1, length)]
 
     def _improve(self, events: range, level: int, spared: int) -> None:
