@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_HALF_EVEN, ROUND_UP, Context, Decimal
+from functools import lru_cache
 
 from symq.answers.result import Figures, Result
 from symq.formula import syntax as s
 from symq.formula.boxes import Atom, Row, bracketed
 from symq.formula.from_sympy import from_sympy
 from symq.formula.latex import boxes_to_latex
-from symq.formula.layout import lay_out, matrix_boxes, number_boxes, with_own_names
+from symq.formula.layout import lay_out_together, matrix_boxes, number_boxes
 from symq.numerics.quantity import Status
 
 _LONGEST_EXACT_NUMBER = 120
@@ -35,11 +36,11 @@ def result_latex(result: Result) -> str:
 
 def statement(result: Result) -> Statement:
     closed = [] if result.expression is None else [from_sympy(result.expression)]
-    notation = with_own_names(result._notation, [result._node, *closed])
-    name = lay_out(result._node, notation)
+    shown = [form for form in closed if result.value is None or _is_short(form)]
+    name, *forms = lay_out_together([result._node, *shown], result._notation)
     if isinstance(result._node, s.Compare | s.Logic | s.Not):
         name = bracketed(name)
-    exact = tuple(("=", lay_out(form, notation)) for form in closed if result.value is None or _is_short(form))
+    exact = tuple(("=", form) for form in forms)
     if result.value is None or result.error is None:
         return Statement(name, exact or (("=", (Atom("?", "text"),)),))
     is_scalar = isinstance(result.value, str)
@@ -58,11 +59,14 @@ def _pairs(value: Figures, error: Figures) -> list[list[tuple[str, str]]]:
 
 
 def _is_short(form: s.Node) -> bool:
+    if isinstance(form, s.Number):
+        return len(form.text) <= _LONGEST_EXACT_NUMBER
     if isinstance(form, s.List):
         return all(map(_is_short, form.items))
     return sum(len(node.text) if isinstance(node, s.Number) else 2 for node in s.walk(form)) <= _LONGEST_EXACT_NUMBER
 
 
+@lru_cache(maxsize=256)
 def _figure(value: str, error: str, status: Status | None) -> tuple[Row, str]:
     """A simulated value keeps its interval, and so does a value with no digit right."""
     number, bound = Decimal(value), Decimal(error)

@@ -140,10 +140,14 @@ def is_number(box: Box | None) -> bool:
 
 def is_tall(row: Row) -> bool:
     """Whether brackets around it must grow."""
-    return any(
-        isinstance(box, Grid)
-        or (isinstance(box, Command) and box.name in ("frac", "binom"))
-        or is_glyph(box, r"\sum", r"\prod", r"\int")
-        or (not isinstance(box, Script) and any(map(is_tall, inner_rows(box))))
-        for box in row
-    )
+    for box in row:
+        if isinstance(box, Atom):
+            tall = box.text in (r"\sum", r"\prod", r"\int")
+        elif isinstance(box, Script):
+            continue
+        else:
+            is_stacked = isinstance(box, Grid) or (isinstance(box, Command) and box.name in ("frac", "binom"))
+            tall = is_stacked or any(map(is_tall, inner_rows(box)))
+        if tall:
+            return True
+    return False

@@ -1,6 +1,7 @@
 """Formulas to LaTeX, which needs only amsmath and amssymb."""
 
 import re
+from functools import lru_cache
 
 from symq.formula import boxes as b
 from symq.formula import glyphs
@@ -11,7 +12,8 @@ from symq.formula.notation import Notation
 from symq.formula.syntax import Node
 
 MOST_MATRIX_COLUMNS = 10  # amsmath's own limit
-_COMMAND_AT_END = re.compile(r"\\[a-zA-Z]+$")
+_SIGNS = {",", *glyphs.OPERATORS, *glyphs.RELATIONS}
+_CLINGING = set(",;!/.")
 
 
 def to_latex(node: Node, notation: Notation | None = None) -> str:
@@ -22,35 +24,29 @@ def to_latex(node: Node, notation: Notation | None = None) -> str:
 def boxes_to_latex(row: Row, tight: bool = False) -> str:
     """`tight` leaves out the spaces that only make the source easier to read."""
     pieces: list[str] = []
-    for at, box in enumerate(row):
-        text = _box(box)
-        if at and _is_spaced(row, at, tight, pieces[-1], text):
-            pieces.append(" ")
-        pieces.append(text)
+    before, is_unary, after_sign = "", False, True
+    for box in row:
+        if isinstance(box, Script):
+            pieces.append(before := _box(box))
+            continue
+        text = _atom(box.text, box.font) if isinstance(box, Atom) else _box(box)
+        if not before:
+            spaced = False
+        elif text[0].isalnum() and before[-1].isalnum():
+            spaced = True
+        else:
+            clings = text in _CLINGING or before == "/" or (isinstance(box, Fenced) and not after_sign)
+            spaced = not (tight or is_unary or clings)
+        pieces.append(" " + text if spaced else text)
+        before, is_unary, after_sign = text, text == "-" and after_sign, text in _SIGNS
     return "".join(pieces)
-
-
-def _is_spaced(row: Row, at: int, tight: bool, before: str, text: str) -> bool:
-    if text[:1].isalnum() and (before[-1:].isalnum() or _COMMAND_AT_END.search(before[-20:])):
-        return True
-    box, previous = row[at], row[at - 1]
-    if tight or isinstance(box, Script) or b.is_glyph(box, ",", ";", "!", "/", ".") or b.is_glyph(previous, "/"):
-        return False
-    if isinstance(box, Fenced):
-        return glyphs.is_sign(previous) and not _is_unary(row, at - 1) or b.is_glyph(previous, ",")
-    return not _is_unary(row, at - 1)
-
-
-def _is_unary(row: Row, at: int) -> bool:
-    return b.is_glyph(row[at], "-") and (at == 0 or glyphs.is_sign(row[at - 1]) or b.is_glyph(row[at - 1], ","))
 
 
 def _box(box: Box) -> str:
     match box:
-        case Atom():
-            return _atom(box)
         case Script(mark, row):
-            text = boxes_to_latex(row, tight=True)
+            only = row[0] if len(row) == 1 else None
+            text = _atom(only.text, only.font) if isinstance(only, Atom) else boxes_to_latex(row, tight=True)
             return mark + (text if len(text) == 1 and text.isalnum() else f"{{{text}}}")
         case Fenced("(", (Grid("matrix", rows),), ")") if max(map(len, rows), default=0) <= MOST_MATRIX_COLUMNS:
             return _environment("pmatrix", rows)
@@ -76,8 +72,8 @@ def _box(box: Box) -> str:
     raise TypeError(f"cannot print {box!r}")
 
 
-def _atom(atom: Atom) -> str:
-    text, font = atom.text, atom.font
+@lru_cache(maxsize=4096)
+def _atom(text: str, font: str) -> str:
     if text in glyphs.GREEK:
         return rf"\boldsymbol{{{text}}}" if font in glyphs.BOLD_FONTS else text
     if font == "text" or not text.isascii():

@@ -68,7 +68,7 @@ class FactorReader(Cursor):
     def raised(self, base: s.Node, row: Row) -> s.Node:
         column, only = self.row[self.at - 1].column, row[0] if len(row) == 1 else None
         if isinstance(only, Atom) and only.text in (r"\top", "T"):
-            if only.font or only.text != "T" or self.names.kinds.get("T") != "scalar":
+            if only.font or only.text != "T" or not self.names.notation.is_number("T"):
                 return s.Call("transpose", (base,), column=base.column)
             if not self.is_scalar(base):
                 raise refusal("T may be a power or a transposition", column, r"write ^{\top}, or ^{(T)} for the power")
@@ -148,7 +148,7 @@ class FactorReader(Cursor):
             return s.Call(name, self.read_each(row), column=first.column)
         if kind == "function":
             raise refusal(f"the function {name} lacks its arguments", first.column, "put them in brackets after it")
-        if kind == "scalar" and b.is_script(self.next, "_"):
+        if isinstance(below := self.next, Script) and below.mark == "_" and not _picks_entry(kind, below.row):
             self.at -= reading.length
             if reading.length == 1 and (found := self.names.undeclared(self.row, self.at)):
                 self.at += found[1]
@@ -211,13 +211,14 @@ class FactorReader(Cursor):
         return None
 
     def exponential(self, e: Atom, exponent: Row, kind: str | None) -> str:
-        if kind in ("row", "column") and len(exponent) == 1 and b.is_glyph(exponent[0], "T", r"\top"):
-            return ""
-        if kind is None or (e.font and kind in ("row", "column")):
+        """A column of ones has no powers, so e with any exponent but T is Euler's number."""
+        if kind is None:
             return "exp"
-        if kind == "scalar" and not e.font or kind == "matrix":
+        if self.names.notation.is_number("e") or (kind == "matrix" and "e" not in self.names.notation.symbols):
+            if e.font:
+                raise refusal("e is a declared name, so its power is ambiguous", e.column, r"write \exp(...)")
             return ""
-        raise refusal("e is a declared name, so its power is ambiguous", e.column, r"write \exp(...)")
+        return "" if len(exponent) == 1 and b.is_glyph(exponent[0], "T", r"\top") else "exp"
 
     def sized(self, letter: Atom, size: Row, kind: str | None) -> str:
         bold, several = letter.font in (*glyphs.BOLD_FONTS, "mathbb"), bool(b.split(size, ",")[1:])
@@ -289,6 +290,11 @@ def _is_argument_list(row: Row) -> bool:
 
 def _has_one_base(row: Row) -> bool:
     return all(isinstance(box, Script) for box in row[1:])
+
+
+def _picks_entry(kind: str, subscript: Row) -> bool:
+    """If not, as in D_2 with a matrix D, the subscript is part of another name."""
+    return kind in _ARRAYS and (kind != "matrix" or bool(b.split(subscript, ",")[1:] or _two_indices(subscript)))
 
 
 def _two_indices(row: Row) -> tuple[Row, Row] | None:

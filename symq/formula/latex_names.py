@@ -37,7 +37,8 @@ class Names:
         """Indices and parameters."""
 
     def binding(self, *names: str) -> "Names":
-        return Names(self.notation.extended(dict.fromkeys(names, "scalar")), self.bound | set(names))
+        symbols = {name: latex for name, latex in self.notation.symbols.items() if latex or name not in names}
+        return Names(Notation(self.kinds, symbols).extended(dict.fromkeys(names, "scalar")), self.bound | set(names))
 
     def declared(self, row: Row, at: int, functions: Collection[str] = ()) -> Reading | None:
         """The declared name that starts here: as its symbol, as a word, or as bare letters such as `rate`.

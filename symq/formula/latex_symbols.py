@@ -14,6 +14,7 @@ from symq.formula.notation import Kind, Notation
 
 LONGEST_SYMBOL = 200
 _DECORATIONS = ("bar", "hat", "tilde")
+_VARIANTS = {"epsilon": r"\varepsilon", "phi": r"\varphi"}
 _SUPERSCRIPTS = {"star": "*", "prime": r"\prime"}
 
 
@@ -42,7 +43,7 @@ def template(latex: str) -> Row:
 def default_symbol(name: str, kind: Kind = "scalar") -> Row:
     """`mu1` is μ₁, `Q_1_0` is Q₁,₀, `W_bar` has a bar, and a vector is bold. Longer names are spelt out."""
     head, *parts = re.sub(r"^([^\W\d_]+)(\d+)(?=_|$)", r"\1_\2", name).split("_")
-    letter = head if len(head) == 1 else "\\" + head
+    letter = head if len(head) == 1 else _VARIANTS.get(head, "\\" + head)
     if not glyphs.is_letter(letter) or not all(part.isalnum() for part in parts):
         return spelt_out(name)
     base: Box = Atom(letter, "mathbf" if kind in ("row", "column") else "")
@@ -121,6 +122,10 @@ class SymbolTable:
 
     def overreaches(self, row: Row, following: Row) -> bool:
         """Whether a symbol that starts in `row` would run on into what follows."""
+        entries = self._entries.get(_initial(row[0]), ())
+        longer = (entry.pattern[len(row)] for entry in entries if len(entry.pattern) > len(row))
+        if not any(isinstance(box, (Hole, type(following[0]))) for box in longer):
+            return False
         whole = (*row, *following[:3])
         return any(reading.length > len(row) for reading in self.readings(whole, 0))
 
@@ -144,9 +149,13 @@ def _significant(row: Row) -> Row:
 
 
 def _plain(atom: Atom) -> str:
+    return _plain_spelling(atom.text, atom.font)
+
+
+@lru_cache(maxsize=4096)
+def _plain_spelling(text: str, font: str) -> str:
     """Variant letters are the same letter, and a word is the same in any upright or italic type."""
-    fancy = atom.font if atom.font in ("mathcal", "mathfrak") else ""
-    return fancy + atom.text.strip().replace("\\var", "\\").lstrip("\\")
+    return font * (font in ("mathcal", "mathfrak")) + text.strip().replace("\\var", "\\").lstrip("\\")
 
 
 def _initial(box: Box) -> str:

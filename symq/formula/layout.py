@@ -1,6 +1,7 @@
 """Syntax trees to boxes, in the notation of the field. Reading the boxes back gives the same formula."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 from symq.formula import boxes as b
 from symq.formula import glyphs
@@ -41,20 +42,32 @@ _SHORT_EXPONENT = 12
 
 
 def lay_out(node: s.Node, notation: Notation | None = None) -> Row:
-    return _Layout(with_own_names(notation or Notation(), [node])).row(node)
+    return lay_out_together([node], notation or Notation())[0]
+
+
+def lay_out_together(nodes: Sequence[s.Node], notation: Notation) -> list[Row]:
+    """So that no symbol in one clashes with a name in another."""
+    return list(map(_Layout(with_own_names(notation, nodes)).row, nodes))
 
 
 def with_own_names(notation: Notation, nodes: Sequence[s.Node]) -> Notation:
     """With the undeclared names of the formulas too, such as indices, which other symbols must not clash with."""
     own: dict[str, Kind] = {}
-    for node in (part for formula in nodes for part in s.walk(formula)):
-        if isinstance(node, s.Name) and node.name not in CONSTANTS:
+    stack, seen = list(nodes), set()
+    while stack:
+        node = stack.pop()
+        if isinstance(node, s.Name):
             own.setdefault(node.name, "scalar")
-        elif isinstance(node, s.Call) and node.function in notation.symbols:
-            own[node.function] = "function"
-    return Notation({**own, **notation.kinds}, notation.symbols)
+        elif not isinstance(node, s.Number) and id(node) not in seen:  # a polynomial's terms share their powers
+            seen.add(id(node))
+            stack.extend(node.factors if isinstance(node, s.Product) else s.children(node))
+            if isinstance(node, s.Call) and node.function in notation.symbols:
+                own[node.function] = "function"
+    undeclared = {name: kind for name, kind in own.items() if name not in CONSTANTS}
+    return Notation({**undeclared, **notation.kinds}, notation.symbols)
 
 
+@lru_cache(maxsize=4096)
 def number_boxes(text: str) -> Row:
     """A decimal such as -1.5e-7, digit for digit."""
     mantissa, _, exponent = text.lstrip("-").lower().partition("e")
@@ -73,7 +86,8 @@ def _form(latex: str, *arguments: Row) -> Row:
 
 class _Layout:
     def __init__(self, notation: Notation) -> None:
-        self.table, self.kinds = SymbolTable(notation), notation.kinds
+        self.notation, self.table, self.kinds = notation, SymbolTable(notation), notation.kinds
+        self._powers: dict[tuple[str, str], Laid] = {}
 
     def row(self, node: s.Node, least: int = _OR) -> Row:
         row, strength = self.laid(node)
@@ -83,6 +97,11 @@ class _Layout:
         return b.joined([self.row(node) for node in nodes], Atom(","))
 
     def laid(self, node: s.Node) -> Laid:
+        if isinstance(node, s.Power) and isinstance(node.base, s.Name) and isinstance(node.exponent, s.Number):
+            key = node.base.name, node.exponent.text  # a long polynomial repeats these thousands of times
+            if key not in self._powers:
+                self._powers[key] = self.raised(node.base, self.row(node.exponent))
+            return self._powers[key]
         match node:
             case s.Number(text):
                 row = number_boxes(text)
@@ -147,6 +166,8 @@ class _Layout:
         numeric = is_figure or (isinstance(first, Command) and first.name == "frac" and b.is_number(left[-1]))
         if numeric or self.table.overreaches(left, right):
             return (Atom(r"\cdot"),)
+        if not (getattr(left[-1], "font", "") or getattr(first, "font", "")):
+            return ()
         words = (box for box in (left[-1], first) if isinstance(box, Atom) and box.font in glyphs.WORD_FONTS)
         return (Atom(r"\,"),) if any(word.text[1:] and word.font != "operatorname" for word in words) else ()
 
@@ -163,7 +184,7 @@ class _Layout:
         if exponent == (Atom("T"),) and not is_scalar:  # not a transposition
             exponent = b.bracketed(exponent)
         row, script = self.row(base, _ATOM), (Script("^", exponent),)
-        is_e = row == (Atom("e"),) and self.kinds.get("e") != "scalar"
+        is_e = row == (Atom("e"),) and not self.notation.is_number("e")
         if is_e or b.is_glyph(row[0], *NAMED.values()) or self.table.overreaches(row, script):
             row = b.bracketed(row)
         return (*row, *script), _POWER

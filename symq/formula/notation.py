@@ -23,3 +23,7 @@ class Notation:
     def extended(self, kinds: Mapping[str, Kind], symbols: Mapping[str, str] | None = None) -> "Notation":
         """With more names. A symbol that is already set stays, so that the user's choice wins."""
         return Notation({**self.kinds, **kinds}, {**(symbols or {}), **self.symbols})
+
+    def is_number(self, name: str) -> bool:
+        """Whether it is a scalar of the user's. A model's own e or T is an array, though of order 1 it looks scalar."""
+        return self.kinds.get(name) == "scalar" and self.symbols.get(name) != ""

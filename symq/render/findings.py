@@ -80,33 +80,27 @@ def _condition(node: s.Node, notation: Notation) -> Row:
 
 
 def _counterexample(finding: Finding, notation: Notation, room: float) -> Iterator[Block]:
-    values = [
-        (*_written(name, notation), Atom("="), *_written(value, notation))
-        for name, value in finding.counterexample.items()
-    ]
+    """Small values that the reason has given are not repeated."""
+    point = finding.counterexample.items()
+    values = [(*_written(name, notation), Atom("="), *_written(value, notation)) for name, value in point]
     sides = [_written(side, notation) for side in finding.sides or ()]
-    if not any(is_large(row, room) for row in (*values, *sides)):
-        listed = [part for at, row in enumerate(values) for part in (", " if at else "At ", row)]
-        if sides:
-            yield Paragraph(
-                (
-                    *listed,
-                    " the left side is " if values else "The left side is ",
-                    sides[0],
-                    " and the right side is ",
-                    sides[1],
-                    ".",
-                )
-            )
-        else:
-            yield from sentence("Counterexample:", values, room)
-        return
-    if values:
-        yield Paragraph(("Counterexample:",))
-        yield from _side_by_side(values, room)
-    if sides:
+    if any(is_large(row, room) for row in (*values, *sides)):
+        yield from [Paragraph(("Counterexample:",)), *_side_by_side(values, room)] if values else []
         labels = (Atom(f"{side} side: ", "text") for side in ("left", "right"))
-        yield from _side_by_side([(label, *side) for label, side in zip(labels, sides, strict=True)], room)
+        yield from (
+            _side_by_side([(label, *side) for label, side in zip(labels, sides, strict=False)], room) if sides else []
+        )
+        return
+    said = "" if _only_restates(finding) else finding.reason
+    if all(f"{name} = {value}" in said for name, value in point):
+        values = []
+        sides = [] if said and all(side in said for side in finding.sides or ()) else sides
+    if sides:
+        listed = [part for at, row in enumerate(values) for part in (", " if at else "At ", row)]
+        lead = " the left side is " if values else "The left side is "
+        yield Paragraph((*listed, lead, sides[0], " and the right side is ", sides[1], "."))
+    else:
+        yield from sentence("Counterexample:", values, room)
 
 
 def _side_by_side(rows: Sequence[Row], room: float) -> Iterator[Display]:

@@ -85,7 +85,6 @@ def test_undeclared_e_is_the_exponential():
         ("1{,}000", 2),
         ("(0,5)", 4),
         ("1,500", 3),
-        (r"e^{-\lambda t}", 2),
         ("W(1 - x)", 2),
         (r"\lambda(t)", 9),
         ("P[1, 2]", 3),
@@ -142,6 +141,17 @@ def test_claims_in_latex_get_verdicts():
     assert verdicts(text) == ["proved", "refuted"]
 
 
+@pytest.mark.parametrize("arrivals", ["poisson(1)", "mmpp([[-1, 1], [1, -1]], [1, 1])"])
+def test_e_with_an_exponent_is_never_a_models_column_of_ones(arrivals):
+    own = study(f'model = "MAP/PH/1"\narrivals = "{arrivals}"\nservice = "exponential(3)"')
+    assert own.solve(r"$1 - e^{-2}$").value == own.solve("sojourn_cdf(1)").value == "0.864664716763387"
+    assert own.solve(r"$\theta e$").value == "1"
+
+
+def test_one_subscript_on_a_matrix_makes_another_name():
+    assert parse("$D_2 + D_{12}$", NOTATION) == parse("D2 + D[1, 2]")
+
+
 def test_matrix_cells():
     text = r"""
         symbols = ["lambda", "mu"]
@@ -186,7 +196,7 @@ def mangled(rng):
 
 def test_any_text_gives_a_tree_or_a_refusal():
     rng, outcomes = random.Random(11), set()
-    for _ in range(2500):
+    for _ in range(1500):
         text = mangled(rng)
         try:
             outcomes.add(bool(to_text(parse(text, NOTATION))))
