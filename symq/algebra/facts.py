@@ -200,7 +200,7 @@ def _solved_equations(conditions: list[Any], symbols: list[sympy.Symbol]) -> dic
         for symbol, value in solved.items():
             difference = difference.xreplace({symbol: value})
         numerator = difference.as_numer_denom()[0]
-        for symbol in sorted(reversed(symbols), key=lambda symbol: bool(symbol.is_integer)):
+        for symbol in sorted(symbols, key=lambda symbol: bool(symbol.is_integer)):
             slope = numerator.diff(symbol)
             if slope != 0 and not slope.has(symbol) and numerator.is_polynomial(symbol):
                 solved[symbol] = -numerator.xreplace({symbol: 0}) / slope

@@ -12,7 +12,8 @@ from symq.numerics.balls import to_fmpq, to_rational
 
 def row_reduce(rows: Sequence[Sequence[Any]], width: int) -> tuple[list[list[Any]], list[int]]:
     """The reduced echelon form with pivots in the first `width` columns, and those columns."""
-    table, pivots = [list(row) for row in rows], []
+    table = [list(row) for row in rows]
+    pivots: list[int] = []
     for column in range(width):
         top = len(pivots)
         candidates = [at for at in range(top, len(table)) if table[at][column]]

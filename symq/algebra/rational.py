@@ -8,6 +8,7 @@ true zero, while a nonzero may still vanish through some other relation.
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from functools import cmp_to_key
 from typing import Any
 
 import sympy
@@ -195,10 +196,15 @@ class RationalField:
 
     def expanded(self, polynomial: fmpz_mpoly) -> sympy.Expr:
         terms = [
-            sympy.Mul(int(coefficient), *(g ** int(k) for g, k in zip(self.generators, powers, strict=False) if k))
-            for powers, coefficient in polynomial.terms()
+            (sympy.Integer(int(c)), [(at, int(k)) for at, k in enumerate(ks) if k]) for ks, c in polynomial.terms()
         ]
-        return sympy.Add(*terms)
+        powers = {(at, k): self.generators[at] ** k for at, k in {key for _, keys in terms for key in keys}}
+        if not all(generator.is_Symbol for generator in self.generators):
+            return sympy.Add(*(sympy.Mul(c, *(powers[key] for key in keys)) for c, keys in terms))
+        # Distinct symbols can't combine, so only SymPy's order of factors is needed, and it is found once.
+        rank = {power: at for at, power in enumerate(sorted(powers.values(), key=cmp_to_key(sympy.Basic.compare)))}
+        factors = ([c] * (c != 1) + sorted((powers[key] for key in keys), key=rank.__getitem__) for c, keys in terms)
+        return sympy.Add(*(sympy.Mul(*each, evaluate=False) for each in factors))
 
     def factors(self, ratio: Ratio) -> tuple[sympy.Rational, list[tuple[sympy.Expr, int]]]:
         """The constant and the factors with their powers; long polynomials stay whole."""

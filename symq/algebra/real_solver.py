@@ -215,8 +215,8 @@ class _Translation:
 
     def _bounds(self, part: Any, y: Any) -> list[Any]:
         if symbols_of(part):
-            signs = ((part.is_positive, y >= 1 if part.is_integer else y > 0), (part.is_nonnegative, y >= 0))
-            signs += ((part.is_negative, y < 0), (part.is_nonpositive, y <= 0))
+            signs = [(part.is_positive, y >= 1 if part.is_integer else y > 0), (part.is_nonnegative, y >= 0)]
+            signs += [(part.is_negative, y < 0), (part.is_nonpositive, y <= 0)]
             return [bound for known, bound in signs if known]
         try:
             ball = enclose(part, 100) if status_of(part) in (Status.EXACT, Status.CERTIFIED) else None

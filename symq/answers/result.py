@@ -75,7 +75,7 @@ class Result:
     def lambdify(
         self, symbols: Sequence[str | sympy.Symbol] | None = None, backend: str = "numpy"
     ) -> Callable[..., Any]:
-        """The closed form as a function of `symbols` (by default all, in alphabetical order), for "numpy" or "mpmath"."""
+        """The closed form as a function of `symbols`, by default all in alphabetical order, for NumPy or mpmath."""
         if self.expression is None:
             raise InputError(f"{self.formula} has no closed form to lambdify", "use its value, or sweep it")
         if backend not in ("numpy", "mpmath"):

@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from symq.core.budget import OutOfTimeError, time_limit
 from symq.core.decoding import read_text
 from symq.core.errors import InputError, Key, SymqWarning, spell_key
 from symq.files.toml_text import key_lines, parse_toml
@@ -33,7 +34,11 @@ class Document:
     def study(self) -> Study:
         """Made on first use: a sweep has no need of the file's own values, which may be unstable."""
         with self.placing():
-            return Study(self.data, self.values, self.folder)
+            try:
+                with time_limit(2):
+                    return Study(self.data, self.values, self.folder)
+            except OutOfTimeError as late:
+                raise InputError("the model could not be validated in time", f"{late}, or set some symbols") from None
 
     def at(self, values: Mapping[str, Any]) -> "Document":
         """With more values set. The file is not read again."""

@@ -115,8 +115,7 @@ def _limit(body: s.Node, variable: str, rest: list[sympy.Expr], scope: Scope) ->
     if side and side[0] not in (1, -1):
         raise InputError("the side of a limit is 1 or -1", "1 is from above, and -1 from below")
     declared = scope.names.get(variable)
-    is_symbol = isinstance(declared, sympy.Symbol)
-    from_above = point == 0 and is_symbol and declared.is_nonnegative
+    from_above = point == 0 and isinstance(declared, sympy.Symbol) and declared.is_nonnegative
     direction = ("+" if side[0] == 1 else "-") if side else "+" if from_above else "+-"
     positive = point.is_extended_positive or (point == 0 and direction == "+")
     dummy = sympy.Dummy(variable, **{"positive" if positive else "real": True})

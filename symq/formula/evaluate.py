@@ -31,8 +31,12 @@ def evaluate(node: s.Node, scope: Scope) -> Value:
 
 
 def evaluate_number(node: s.Node, scope: Scope) -> Value:
-    """A scalar or a matrix. A condition counts as 1 where it holds and 0 elsewhere."""
-    value = evaluate(node, scope)
+    """A scalar or a matrix."""
+    return as_number(evaluate(node, scope))
+
+
+def as_number(value: Value) -> Value:
+    """A condition counts as 1 where it holds and 0 elsewhere."""
     return sympy.Piecewise((1, value), (0, True)) if is_condition(value) else value
 
 
@@ -65,7 +69,8 @@ def relation(operator: str, left: Value, right: Value) -> Boolean:
     """Decided only between rationals: SymPy would decide other numbers in floating point."""
     if operator not in ("==", "!=") and (left.has(sympy.I) or right.has(sympy.I)):
         raise InputError("complex numbers have no order", "compare their abs, re or im")
-    return RELATIONS[operator](left, right, evaluate=bool(left.is_Rational and right.is_Rational))
+    endless = any(a in (sympy.oo, -sympy.oo) and b.is_real for a, b in ((left, right), (right, left)))
+    return RELATIONS[operator](left, right, evaluate=bool(endless or (left.is_Rational and right.is_Rational)))
 
 
 def quoted(node: s.Node) -> str:
@@ -243,7 +248,7 @@ def _(node: s.List, scope: Scope) -> Value:
         return sympy.ImmutableMatrix(blocks)
     heights = [max(matrices.as_matrix(block).rows for block in row) for row in blocks]
     widths = [max(matrices.as_matrix(block).cols for block in column) for column in zip(*blocks, strict=True)]
-    entries = {}
+    entries: dict[tuple[int, int], Value] = {}
     for i, row in enumerate(blocks):
         for j, block in enumerate(row):
             if block != 0 and matrices.as_matrix(block).shape != (heights[i], widths[j]):
@@ -297,7 +302,8 @@ def _(node: s.Call, scope: Scope) -> Value:
     read = evaluate_scalar if builtin.takes == "scalars" else evaluate_number
     values = [read(argument, scope) for argument in arguments]
     _note_domain(name, values)
-    return builtin.apply(*values)
+    quick = scope.shortcuts.function(name, values) if builtin.takes == "scalars" else None
+    return builtin.apply(*values) if quick is None else quick
 
 
 def _note_domain(name: str, values: list[Value]) -> None:
@@ -331,4 +337,9 @@ def _choice(condition: Boolean, then: s.Node, otherwise: s.Node, scope: Scope) -
         with noting_provisos() as needed:
             values.append(evaluate_scalar(branch, scope))
         proviso(sympy.Or(skipped, sympy.And(*needed)))
-    return sympy.Piecewise((values[0], condition), (values[1], True))
+    try:
+        return sympy.Piecewise((values[0], condition), (values[1], True))
+    except TypeError:  # SymPy can't tell that the sides are real
+        raise InputError(
+            "the condition of if(...) cannot be decided", "work out its limits and integrals first"
+        ) from None

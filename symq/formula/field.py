@@ -145,9 +145,12 @@ class Field:
         raise InputError(f"{self.name} holds {what} where a number or a formula is needed", "give one value")
 
     def value(self) -> Value:
-        """A scalar or a matrix, whichever it is."""
-        if not _is_sequence(self.raw) and not (isinstance(self.raw, str) and self._is_matrix_text()):
-            with self.blamed():
+        """A scalar or a matrix, whichever it is. A lone 1,5 is a number."""
+        with self.blamed():
+            listed = (
+                isinstance(self.raw, str) and not re.fullmatch(r"\s*-?\d+,\d+\s*", self.raw) and self._is_matrix_text()
+            )
+            if not listed and not _is_sequence(self.raw):
                 return evaluate(self.node(), self.scope)
         return self.matrix()
 
@@ -196,10 +199,10 @@ class Field:
             return half_unit
         return half_unit + abs(self.scalar()) / 2 ** (21 if single else 50)  # computed in floating point
 
-    def cells(self) -> list[list["Field"]]:
+    def cells(self, column: bool = False) -> list[list["Field"]]:
         """The entries row by row, each with its own place. A flat list is one row."""
         with self.blamed():
-            rows = self._raw_rows()
+            rows = self._raw_rows(column)
             if not rows or not len(rows[0]):
                 raise InputError(f"{self.name} is empty", "give its entries")
             check_size(len(rows), len(rows[0]))
@@ -213,12 +216,12 @@ class Field:
             [replace(self, raw=raw, key=(*self.key, i, j)) for j, raw in enumerate(row)] for i, row in enumerate(rows)
         ]
 
-    def _raw_rows(self) -> list[Any]:
+    def _raw_rows(self, column: bool) -> list[Any]:
         raw = self.raw
         if isinstance(raw, str) and names_file(raw):
-            raw = read_matrix_file(raw, self.folder, self.name)
+            raw = read_matrix_file(raw, self.folder, self.name, column)
         elif isinstance(raw, str) and self._is_matrix_text():
-            raw = split_matrix(raw)
+            raw = split_matrix(raw, column)
         elif not _is_sequence(raw) and not self.is_star:
             node = self.node()
             if isinstance(node, s.List) and not self._has_blocks(node):  # so that each entry keeps its decimals
@@ -272,6 +275,8 @@ class Field:
     def vector_cells(self, length: int | None = None) -> list["Field"]:
         """The entries of a row or a column."""
         rows = self.cells()
+        if len(rows[0]) == 2 and (len(rows) > 1 or length == 1):
+            rows = self.cells(column=True)
         if len(rows) > 1 and len(rows[0]) > 1:
             raise self.error(f"{self.name} is a {len(rows)} x {len(rows[0])} matrix", "give one row or one column")
         cells = [cell for row in rows for cell in row]

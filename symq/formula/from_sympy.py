@@ -1,5 +1,6 @@
 """SymPy expressions to syntax trees, from which both the text and the LaTeX are printed."""
 
+from functools import lru_cache
 from typing import Any
 
 import sympy
@@ -36,8 +37,11 @@ def spell(value: Any) -> str:
 def from_sympy(value: Any) -> s.Node:
     if isinstance(value, sympy.MatrixBase):
         return s.List(tuple(s.List(_each(row)) for row in value.tolist()))
-    if isinstance(value, int):
-        value = sympy.Integer(value)
+    return _scalar(sympy.Integer(value) if isinstance(value, int) else value)
+
+
+@lru_cache(maxsize=4096)  # a long closed form is printed twice, and repeats its powers thousands of times
+def _scalar(value: Any) -> s.Node:
     if value.is_Symbol:
         return s.Name(value.name)
     if value.is_Rational or value.is_Mul:
@@ -96,6 +100,7 @@ def _integer(value: int) -> s.Node:
     return s.Number(str(fmpz(value)))  # int's own str refuses long numbers
 
 
+@lru_cache(maxsize=1024)
 def _power(base: Any, exponent: Any) -> s.Node:
     if exponent == 1:
         return from_sympy(base)

@@ -44,11 +44,12 @@ SYMPY_FUNCTIONS: dict[str, tuple[Any, int]] = {
 CONSTANTS = {"pi": sympy.pi, "inf": sympy.oo, "true": sympy.true, "false": sympy.false}
 
 _GUARDS: dict[Any, Callable[..., None]] = {
-    **dict.fromkeys((sympy.exp, sympy.sinh, sympy.cosh), sizes.check_exponent),
-    **dict.fromkeys((sympy.factorial, sympy.gamma, sympy.zeta), sizes.check_factorial),
-    **dict.fromkeys((sympy.uppergamma, sympy.lowergamma), lambda order, _: sizes.check_factorial(order)),
+    sympy.uppergamma: lambda order, _: sizes.check_factorial(order),
+    sympy.lowergamma: lambda order, _: sizes.check_factorial(order),
     sympy.binomial: lambda n, k: sizes.check_factorial(k) if k.is_Integer else sizes.check_factorial(n, k),
 }
+_GUARDS.update(dict.fromkeys((sympy.exp, sympy.sinh, sympy.cosh), sizes.check_exponent))
+_GUARDS.update(dict.fromkeys((sympy.factorial, sympy.gamma, sympy.zeta), sizes.check_factorial))
 
 
 @dataclass(frozen=True)

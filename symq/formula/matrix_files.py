@@ -8,7 +8,7 @@ from typing import Any
 from symq.core.decoding import read_bytes, read_text
 from symq.core.errors import InputError, excerpt, suggest, warn
 from symq.formula.matrices import check_size
-from symq.formula.matrix_text import split_matrix
+from symq.formula.matrix_text import split_matrix, spreadsheet_cells
 
 _REFERENCE = re.compile(r"(?P<file>[^\n]+\.(?P<ending>csv|tsv|txt|npy|mat))(?::(?P<variable>\w+))?", re.IGNORECASE)
 
@@ -17,7 +17,7 @@ def names_file(text: str) -> bool:
     return len(text) < 4096 and _REFERENCE.fullmatch(text.strip()) is not None
 
 
-def read_matrix_file(text: str, folder: Path, key: str) -> Any:
+def read_matrix_file(text: str, folder: Path, key: str, column: bool) -> Any:
     """Rows of cells, or an array. In a .mat file it is the variable after a colon, the only one, or `key`."""
     found = _REFERENCE.fullmatch(text.strip())
     assert found
@@ -27,18 +27,21 @@ def read_matrix_file(text: str, folder: Path, key: str) -> Any:
             raise InputError("there is no such file", "a matrix file is looked for beside the model's file")
         if ending in ("npy", "mat"):
             return _read_array(read_bytes(path), ending, found["variable"], key)
-        return _read_cells(read_text(path), path.name)
+        return _read_cells(read_text(path), path.name, column)
     except InputError as error:
         raise InputError(f"{excerpt(found['file'])}: {error.cause}", error.cure) from None
 
 
-def _read_cells(text: str, name: str) -> list[list[str]]:
-    lines = [line for line in text.split("\n") if not re.match(r"\s*(#|%|sep=)", line)]
+def _read_cells(text: str, name: str, column: bool) -> list[list[str]]:
+    lines = [line for line in text.split("\n") if not re.match(r"\s*(# |#$|% |sep=)", line)]
     # Labels are never dropped, since a row of symbols looks the same; a title holds no entry at all.
     if lines[1:] and re.fullmatch(r"[^\d,;\t*]*\w \w[^\d,;\t*]*[,;\t]*", lines[0]):
         warn(f'the first line of {name}, "{excerpt(lines[0])}", was taken for a title')
         lines = lines[1:]
-    return split_matrix("\n".join(lines))
+    text = "\n".join(lines)
+    if re.fullmatch(r"[^;\t]*", text) and re.search(r"^,|,,|,$", text, re.MULTILINE) and "[" not in text:
+        return spreadsheet_cells([line for line in lines if line.strip(" ,")])
+    return split_matrix(text, column)
 
 
 def _read_array(data: bytes, ending: str, variable: str | None, key: str) -> Any:

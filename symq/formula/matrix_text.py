@@ -13,13 +13,18 @@ _ENVIRONMENT = re.compile(
 _WRAPPER = re.compile(
     r"(?:\w+\.)?(?:array|matrix|Matrix|MatrixForm)\s*[(\[](.*?)(?:,\s*dtype\s*=[^)]*)?[)\]]", re.DOTALL
 )
-_PUNCTUATION = str.maketrans("−–—‐‑⁄", "-----/", "\u200b\ufeff")
+_PUNCTUATION = str.maketrans("−–—‐‑⁄－．０１２３４５６７８９", "-----/-.0123456789", "\u200b\ufeff")
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
-def split_matrix(text: str) -> list[list[str]]:
-    """The cells, row by row, each in the formula language (LaTeX cells between $ signs)."""
+def split_matrix(text: str, column: bool = False) -> list[list[str]]:
+    """The cells, row by row, each in the formula language (LaTeX cells between $ signs).
+
+    If a `column` is expected, a line such as 0,25 is one number.
+    """
     text = _plain(text)
+    if column and all(re.fullmatch(r"[-+]?\d+(,\d+)?", line.strip()) for line in text.split("\n")):
+        return [[read_cell(line)] for line in text.split("\n")]
     if found := _ENVIRONMENT.search(text):
         return _latex_rows(text, found)
     text = re.sub(r"^\w+\s*=\s*(?=[\[({a-zA-Z])", "", text).rstrip("; \n")
@@ -104,10 +109,10 @@ def _rows(text: str, bracketed: bool) -> list[list[str]]:
     lines = [line for line in _split(text, "\n") if line.strip(" \t;,")]
     if not bracketed:
         if '"' in text or any("\t" in line.strip("\t ") for line in lines):
-            return _spreadsheet(lines)
+            return spreadsheet_cells(lines)
         spaced = any(len(_words(part)) > 1 for line in lines for part in _split(line, ";"))
         if ";" in text and not spaced and (lines[1:] or "," not in text or _has_decimal_commas(text)):
-            return _spreadsheet(lines)
+            return spreadsheet_cells(lines)
     rows = [row for line in lines for row in _split(line, ";")]
     decimal = _commas_are_decimal(rows, bracketed)
     return [[read_cell(cell) for cell in _cells(row, decimal)] for row in rows]
@@ -117,7 +122,7 @@ def _has_decimal_commas(text: str) -> bool:
     return "." not in text and all(_DECIMAL_COMMA.fullmatch(cell) for cell in _split(text, "; \n") if "," in cell)
 
 
-def _spreadsheet(lines: list[str]) -> list[list[str]]:
+def spreadsheet_cells(lines: list[str]) -> list[list[str]]:
     """Delimited cells, less the empty columns around them."""
     delimiter = next((mark for mark in "\t;" if any(mark in line for line in lines)), ",")
     try:
@@ -133,9 +138,8 @@ def _commas_are_decimal(rows: list[str], bracketed: bool) -> bool:
     words = [word for row in rows for word in _words(row)]
     tight = [word for word in words if _DECIMAL_COMMA.fullmatch(word.rstrip(","))]
     if not tight or all(len(_words(row)) == 1 for row in rows):
-        if tight and len(tight) == len(words) and any(re.search(r",0\d", word) for word in tight):
-            return True  # no one writes the entry 05
-        return False
+        # no one writes the entry 05
+        return len(tight) == len(words) and any(re.search(r",0\d", word) for word in tight)
     if any("." in word or len(_split(word, ",")) > 2 for word in words):
         cause = f'"{excerpt(tight[0])}" may be one number with a decimal comma, or two'
         raise InputError(cause, "use one decimal mark throughout, and put a space after each separating comma")

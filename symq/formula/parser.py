@@ -139,7 +139,7 @@ def _check_size(text: str) -> str:
 @lru_cache(maxsize=4096)
 def _parse_plain(text: str) -> Any:
     try:
-        tree = _lark().parse(_check_size(text))
+        tree: Any = _lark().parse(_check_size(text))
     except UnexpectedInput as error:
         raise _syntax_error(text, error) from None
     for node in [tree] if isinstance(tree, s.Node) else tree[1:]:

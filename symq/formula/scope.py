@@ -25,7 +25,10 @@ class Macro:
 
 
 class Shortcuts:
-    """A better way than SymPy's for some matrices. None leaves the work to SymPy."""
+    """A better way than SymPy's for some values. None leaves the work to SymPy."""
+
+    def function(self, name: str, arguments: list[Value]) -> Value | None:
+        return None
 
     def product(self, left: Value, right: Value) -> Value | None:
         return None

@@ -16,7 +16,7 @@ from symq.core.errors import InputError
 from symq.formula.evaluate import check_count, evaluate_condition, evaluate_integer, evaluate_scalar
 from symq.formula.field import Field
 from symq.formula.notation import Kind
-from symq.formula.scope import Macro, Scope, Value, noting_provisos
+from symq.formula.scope import Macro, Scope, Value, noting_provisos, proviso
 from symq.formula.syntax import Node
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -143,8 +143,12 @@ class Model:
         """A measure's value or a claim's finding. Asked twice, it gives the very same quantities."""
         arguments = self.read_arguments(self.measures()[name], nodes, scope)
         if (name, *arguments) not in self._answers:
-            self._answers[name, *arguments] = getattr(self, name)(*arguments)
-        return self._answers[name, *arguments]
+            with noting_provisos() as needed:
+                self._answers[name, *arguments] = getattr(self, name)(*arguments), needed
+        answer, needed = self._answers[name, *arguments]
+        for condition in needed:
+            proviso(condition)
+        return answer
 
     def macros(self) -> dict[str, Macro]:
         def macro(declared: Measure) -> Macro:

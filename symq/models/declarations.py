@@ -7,6 +7,7 @@ from typing import Any
 import sympy
 
 from symq.algebra.facts import Facts, in_domain
+from symq.algebra.shortcuts import Rigorous
 from symq.core.errors import InputError, excerpt
 from symq.formula import syntax as s
 from symq.formula.evaluate import BUILTIN_NAMES
@@ -39,7 +40,7 @@ def declare(spec: Field, values: Mapping[str, Field]) -> Declarations:
     every = {name: _symbol(name, words) for name, words in domains.items()}
     symbols = {name: symbol for name, symbol in every.items() if name not in values}
     symbols |= {symbol.name: symbol for field in values.values() for symbol in _sympy_symbols(field.raw)}
-    scope = Scope(symbols, symbols=_notation(spec))
+    scope = Scope(symbols, symbols=_notation(spec), shortcuts=Rigorous())
     scope = scope.declaring({name: _value(every[name], values[name].within(scope)) for name in every if name in values})
     for name, field in spec.get("parameters", {}).table().items():
         _check_name(field, name, every)

@@ -25,7 +25,6 @@ from symq.models.base import Model
 from symq.models.declarations import declare, declared_names
 from symq.models.definitions import define, is_let
 from symq.models.registry import MODELS, model_class
-from symq.numerics.enclosed_matrices import InBalls
 from symq.numerics.quantity import Status, status_of, symbols_of
 
 FORMAT = 1
@@ -89,7 +88,7 @@ class Study:
         overridden = {key: latex for key, latex in symbols.items() if key.partition("/")[0] not in scope.symbols}
         usual = {name: "" for name in self.model.names() if name not in scope.names}  # "" is the default look
         names = {**self.model.names(), **self.model.macros(), **scope.names}
-        return replace(scope, names=names, symbols={**usual, **overridden, **scope.symbols}, shortcuts=InBalls())
+        return replace(scope, names=names, symbols={**usual, **overridden, **scope.symbols})
 
     def at(self, values: Mapping[str, Any]) -> "Study":
         """The same study with more values set, validated afresh."""

@@ -53,7 +53,7 @@ def enclose_thin_g(down: arb_mat, V: arb_mat, local: arb_mat, up: arb_mat, bits:
     The rows of X sum to 1 and the partial sum lies below it, so a row's missing mass bounds each of its errors.
     """
     rows = partial_sum(Balls(), down, V, local, up, arb(2) ** -bits, bits).tolist()
-    missing = [(1 - sum(row)).abs_upper() for row in rows]
+    missing = [(1 - sum(row, arb(0))).abs_upper() for row in rows]
     if not all(mass < 2**-8 for mass in missing):
         raise ZeroDivisionError
     return arb_mat([[entry.union(entry + mass) for entry in row] for row, mass in zip(rows, missing, strict=True)])

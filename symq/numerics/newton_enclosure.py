@@ -28,7 +28,8 @@ def enclose_by_newton(down: arb_mat, V: arb_mat, local: arb_mat, up: arb_mat, bi
 
     d, v, l, u = map(_doubles, (down, V, local, up))
     with np.errstate(all="ignore"):
-        x = partial_sum(Doubles(), *(Stack(block[None]) for block in (d, v, l, u)), 2.0**-53, _ROUNDS).array[0]
+        stacks = Stack(d[None]), Stack(v[None]), Stack(l[None]), Stack(u[None])
+        x = partial_sum(Doubles(), *stacks, 2.0**-53, _ROUNDS).array[0]
         N = Stack(-(l + u @ x @ v)[None]).inv().array[0]
         powers = [(N @ u, v @ x)]
         while len(powers) < _ROUNDS and np.abs(powers[-1][0]).max() > 2.0**-30:
@@ -55,7 +56,7 @@ def enclose_by_newton(down: arb_mat, V: arb_mat, local: arb_mat, up: arb_mat, bi
     Y = (X + step(np.broadcast_to(scales, x.shape)) * (4 * slack + arb(2) ** -bits)).mid()
     if not (all(entry >= 0 for entry in Y.entries()) and all(entry <= 0 for entry in residual(Y).entries())):
         return None
-    excess = [(sum(row) - 1).abs_upper() for row in Y.tolist()]
+    excess = [(sum(row, arb(0)) - 1).abs_upper() for row in Y.tolist()]
     if not all(mass < arb(2) ** (32 - bits) for mass in excess):
         return None
     return arb_mat([[entry.union(entry - mass) for entry in row] for row, mass in zip(Y.tolist(), excess, strict=True)])

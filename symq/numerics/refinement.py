@@ -10,6 +10,7 @@ from flint import acb
 from symq.core.budget import allowance
 from symq.core.progress import report_progress
 from symq.numerics.balls import GUARD_BITS, precision, to_complex_ball
+from symq.numerics.quantity import Quantity
 
 SPARE_BITS = 16_384
 """How far past twice its goal the loop goes, for cancellation and for tiny values with absolute bounds."""
@@ -35,7 +36,8 @@ def enclosures(expression: sympy.Expr, goal: int, spare: int = SPARE_BITS) -> It
             stalls += 1
         yield best
         lost = best.contains(0) or not best.is_finite()
-        if best.is_exact() or stalls >= (3 if lost else 1) or bits >= ceiling or time.monotonic() > deadline:
+        stuck = stalls >= (3 if lost else 1) and expression.has(Quantity)  # a closed form always yields in the end
+        if best.is_exact() or stuck or bits >= ceiling or time.monotonic() > deadline:
             return
         shortfall = goal - best.rel_accuracy_bits()
         bits = min(_rounded_up(2 * bits if lost else bits + max(shortfall + 16, bits // 4)), ceiling)

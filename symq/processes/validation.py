@@ -29,7 +29,7 @@ def show(value: sympy.Expr) -> str:
 
 def entry_name(cell: Field) -> str:
     """Such as D0[1, 2]; an entry of a vector has one index."""
-    indices = []
+    indices: list[str] = []
     for part in reversed(cell.key):
         if isinstance(part, str):
             break

@@ -13,7 +13,7 @@ from symq.algebra.sampling import Point
 from symq.answers.result import compute_result
 from symq.core.errors import InputError
 from symq.formula import syntax as s
-from symq.formula.evaluate import evaluate, evaluate_condition, is_condition, quoted, relation
+from symq.formula.evaluate import as_number, evaluate, evaluate_condition, is_condition, quoted, relation
 from symq.formula.from_sympy import spell
 from symq.formula.matrices import as_matrix, describe_shape, is_matrix
 from symq.formula.scope import Scope, Value
@@ -119,7 +119,7 @@ def _compare(operator: str, left: Value, right: Value) -> Comparison:
     if is_condition(left) and is_condition(right) and operator in ("==", "!="):
         same = (left & right) | (~left & ~right)
         return Comparison(left, right, same if operator == "==" else ~same, {})
-    left, right = (sympy.Piecewise((1, side), (0, True)) if is_condition(side) else side for side in (left, right))
+    left, right = as_number(left), as_number(right)
     entries = {place: relation(operator, *pair) for place, pair in _pairs(left, right).items()}
     if operator == "!=":
         return Comparison(left, right, sympy.Or(*entries.values()) if entries else sympy.true, entries)
@@ -142,7 +142,7 @@ def _rounds_to(nodes: tuple[s.Node, ...], left: Value, right: Value) -> Comparis
     literals = _literals(nodes[printed_right])
     if literals is None:
         raise InputError(f"~= needs digits on one side, not {quoted(nodes[1])}", "write a decimal, as in x ~= 1.1823")
-    entries = {}
+    left, right, entries = as_number(left), as_number(right), {}
     for at, (place, pair) in enumerate(_pairs(left, right).items()):
         value, printed = pair if printed_right else reversed(pair)
         digits = Decimal(literals[at % len(literals)].text).as_tuple()

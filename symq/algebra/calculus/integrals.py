@@ -1,5 +1,6 @@
 """Definite integrals."""
 
+from functools import partial
 from typing import Any
 
 import sympy
@@ -36,7 +37,7 @@ def integral(f: Expr, x: sympy.Symbol, low: Expr, high: Expr, facts: Facts) -> E
         proviso(ordered)
     rules = (_piecewise, _gamma_integral, _by_antiderivative, _enclosed)
     failure = "symq could not verify the integral, or that it converges"
-    return first_of(*(lambda rule=rule: rule(f, x, low, high, facts) for rule in rules), failure=failure)  # type: ignore[misc]
+    return first_of(*(partial(rule, f, x, low, high, facts) for rule in rules), failure=failure)
 
 
 def _piecewise(f: Expr, x: sympy.Symbol, low: Expr, high: Expr, facts: Facts) -> Expr:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import sympy
@@ -104,7 +105,7 @@ def _at_infinity(f: Expr, y: sympy.Symbol, facts: Facts) -> Expr:
     if not f.has(y):
         return f
     rules = (_by_dominance, _by_taylor, _by_parts, _by_gruntz)
-    return first_of(*(lambda rule=rule: rule(f, y, facts) for rule in rules), failure="symq could not verify the limit")  # type: ignore[misc]
+    return first_of(*(partial(rule, f, y, facts) for rule in rules), failure="symq could not verify the limit")
 
 
 def _by_taylor(f: Expr, y: sympy.Symbol, facts: Facts) -> Expr:

@@ -1,5 +1,6 @@
 """Sums and products whose limits are infinite or symbolic."""
 
+from functools import partial
 from typing import Any
 
 import sympy
@@ -27,7 +28,7 @@ def total(term: Expr, k: sympy.Symbol, low: Expr, high: Expr, facts: Facts) -> E
         raise NoClosedFormError("symq sums only from a finite start; split the sum")
     rules = (_polynomial, _piecewise, _standard_series, _telescoping, _termwise, _enclosed)
     failure = "symq could not verify the sum, or that it converges"
-    return first_of(*(lambda rule=rule: rule(term, k, low, high, facts) for rule in rules), failure=failure)  # type: ignore[misc]
+    return first_of(*(partial(rule, term, k, low, high, facts) for rule in rules), failure=failure)
 
 
 def product(factor: Expr, k: sympy.Symbol, low: Expr, high: Expr, facts: Facts) -> Expr:
@@ -179,13 +180,13 @@ def _telescoping(term: Expr, k: sympy.Symbol, low: Expr, high: Expr, facts: Fact
         multiplier = None
     if multiplier is None:
         raise NotFoundError
-    partial, within = sympy.factor(tidy(multiplier * term)), between(facts, low, k, high + 1, "<=")
+    running, within = sympy.factor(tidy(multiplier * term)), between(facts, low, k, high + 1, "<=")
     _defined(term, k, between(facts, low, k, high, "<="))
-    _defined(partial, k, within)
-    if not is_zero(partial.xreplace({k: k + 1}) - partial - term, within.is_positive):
+    _defined(running, k, within)
+    if not is_zero(running.xreplace({k: k + 1}) - running - term, within.is_positive):
         raise NotFoundError
-    end = limit(partial, k, oo, "-", facts) if high == oo else partial.xreplace({k: high + 1})
-    return end - partial.xreplace({k: low})
+    end = limit(running, k, oo, "-", facts) if high == oo else running.xreplace({k: high + 1})
+    return end - running.xreplace({k: low})
 
 
 def _termwise(term: Expr, k: sympy.Symbol, low: Expr, high: Expr, facts: Facts) -> Expr:
@@ -213,13 +214,13 @@ def _enclosed(term: Expr, k: sympy.Symbol, low: Expr, high: Expr, facts: Facts) 
 
     def enclose(bits: int) -> Any:
         with precision(bits + GUARD_BITS):
-            partial = arb(0)
+            running = arb(0)
             for at in range(low, low + limits.SUM_TERMS):
                 following = to_ball(term.xreplace({k: sympy.Integer(at)}))
                 tail = following.abs_upper() / to_ball(1 - bound)
-                if at >= start and tail <= partial.abs_upper() * arb(2) ** -bits:
-                    return widened(partial, tail)
-                partial += following
+                if at >= start and tail <= running.abs_upper() * arb(2) ** -bits:
+                    return widened(running, tail)
+                running += following
         return UNKNOWN
 
     if not term.is_real:

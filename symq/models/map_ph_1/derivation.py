@@ -91,14 +91,16 @@ def derivation(model: "MapPh1") -> Derivation:
         *_all_stated(formulas.DERIVED),
     )
     closed = tuple(_closed_forms(model, "mean_in_system", "mean_sojourn_time"))
-    sections = zip(
-        ("Arrivals", "Service", "The generator", "Stability", "The stationary law", "Measures", "For this model"),
-        (flow, service, generator, stability, law, measures, closed),
-        strict=True,
+    sections = (
+        Section("Arrivals", flow),
+        Section("Service", service),
+        Section("The generator", generator),
+        Section("Stability", stability),
+        Section("The stationary law", law),
+        Section("Measures", measures),
+        Section("For this model", closed),
     )
-    return Derivation(
-        "The MAP/PH/1 queue", tuple(Section(title, items) for title, items in sections if items), NOTATION
-    )
+    return Derivation("The MAP/PH/1 queue", tuple(section for section in sections if section.items), NOTATION)
 
 
 def _closed_forms(model: "MapPh1", *names: str) -> list[Item]:

@@ -37,6 +37,7 @@ class StationaryLaw:
         self.is_symbolic = any(value.free_symbols for value in inputs.values())
         self.method = "certified" if self.is_symbolic else method
         self.order = inputs["D0"].rows * inputs["S"].rows
+        self._swept: tuple[Any, list[Any]] = (None, [])
         self._values: dict[tuple[Any, ...], Expr] = {}
 
     def _from_inputs(self, text: str) -> ImmutableMatrix:
@@ -165,13 +166,14 @@ class StationaryLaw:
         level, t = arguments.get("i", ONE), arguments.get("t", ONE)
         if name not in _MEASURES or not (level.is_Integer and 0 <= level <= limits.LEVEL and t.is_positive):
             return None
-        node, step = _formula(name, arguments), max(1, _ENTRIES_AT_ONCE // self.order**2)
-        parts = [
-            self._in_doubles({symbol: values[at : at + step] for symbol, values in points.items()}).estimate(
-                lambda w: w.evaluate(node, arguments)
-            )
-            for at in range(0, max(map(len, points.values()), default=1), step)
-        ]
+        if points is not self._swept[0]:
+            step = max(1, _ENTRIES_AT_ONCE // self.order**2)
+            starts = range(0, max(map(len, points.values()), default=1), step)
+            chunks = (self._in_doubles({x: values[at : at + step] for x, values in points.items()}) for at in starts)
+            if len(starts) == 1:  # small enough to keep for the next measure
+                self._swept = (points, list(chunks))
+        solved = self._swept[1] if points is self._swept[0] else chunks
+        parts = [chunk.estimate(lambda w: w.evaluate(_formula(name, arguments), arguments)) for chunk in solved]
         return tuple(np.concatenate(side)[:, 0, 0] for side in zip(*parts, strict=True))
 
 

@@ -1,7 +1,7 @@
 """The measures of MAP/PH/1."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import sympy
@@ -16,7 +16,7 @@ from symq.formula import syntax as s
 from symq.formula.evaluate import relation
 from symq.formula.field import Field
 from symq.formula.matrices import identity, ones
-from symq.formula.scope import Macro, Value
+from symq.formula.scope import Macro, Scope, Value
 from symq.models.base import Model, measure
 from symq.models.map_ph_1 import formulas
 from symq.models.map_ph_1.derivation import derivation
@@ -100,13 +100,10 @@ claim = "mean_in_system ~= 1.1823"
         }
 
     def names(self) -> Mapping[str, Value | Macro]:
-        blocks = {
-            name: Macro(lambda scope, nodes, name=name: self._named_block(name, nodes), "matrix")
-            for name in formulas.BLOCKS
-        }  # type: ignore[misc]
+        blocks = {name: Macro(partial(self._named_block, name), "matrix") for name in formulas.BLOCKS}
         return {**self.inputs, **blocks}
 
-    def _named_block(self, name: str, nodes: tuple[s.Node, ...]) -> ImmutableMatrix:
+    def _named_block(self, name: str, scope: Scope, nodes: tuple[s.Node, ...]) -> ImmutableMatrix:
         if nodes:
             raise InputError(f"{name} is a matrix, not a function", f"write {name}*(...) for a product")
         return self.law.blocks.named[name]

@@ -41,7 +41,7 @@ class Blocks:
 
     def block(self, i: int, j: int) -> ImmutableMatrix:
         if abs(i - j) > 1:
-            return from_entries(*((self.local if level else self.boundary_local).rows for level in (i, j)), {})
+            return from_entries(self.block(i, i).rows, self.block(j, j).rows, {})
         return self.named[f"Q{i}{j}" if 0 in (i, j) else f"Q{j - i + 1}"]
 
     @cached_property
@@ -59,7 +59,7 @@ class Blocks:
             thin[i, directions.setdefault(direction, len(directions))] = total
         columns = sorted({j for _, j in entries})
         if len(columns) <= len(directions):
-            picks = {(at, j): sympy.S.One for at, j in enumerate(columns)}
+            picks = dict.fromkeys(enumerate(columns), sympy.S.One)
             return self.down[:, columns], from_entries(len(columns), order, picks)
         V = {(at, j): share for direction, at in directions.items() for j, share in direction}
         return from_entries(order, len(directions), thin), from_entries(len(directions), order, V)
@@ -116,7 +116,8 @@ def masked(matrix: ImmutableMatrix, pattern: Pattern | None) -> ImmutableMatrix:
     """With exact zeros outside the pattern."""
     if pattern is None:
         return matrix
-    return from_entries(*matrix.shape, {(i, j): matrix[i, j] for i, row in enumerate(pattern) for j in members(row)})
+    kept = {(i, j): matrix[i, j] for i, row in enumerate(pattern) for j in members(row)}
+    return from_entries(matrix.rows, matrix.cols, kept)
 
 
 def members(row: int) -> list[int]:

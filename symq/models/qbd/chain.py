@@ -127,7 +127,7 @@ class QuasiBirthDeath:
     def expectation(
         self, boundary: ImmutableMatrix, levels: Sequence[ImmutableMatrix], tail: ImmutableMatrix, j: sympy.Symbol
     ) -> sympy.Expr:
-        """The mean of a reward: a column for level 0, one each for levels 1..m, and polynomials in j for level m + 1 + j."""
+        """A reward's mean. It is a column for each of levels 0..m, and polynomials in j for level m + 1 + j."""
         rewards = [boundary, *levels, tail]
         supports = [*map(self.support.level, range(len(levels) + 1)), self.support.from_level(len(levels) + 1)]
         met = {reward[state] for reward, support in zip(rewards, supports, strict=True) for state in members(support)}
@@ -158,7 +158,7 @@ class QuasiBirthDeath:
         pattern: Pattern | None = None,
         depth: int = 0,
     ) -> ImmutableMatrix:
-        """A closed form, or quantities. `uses` are the SymPy values that it converts, and `depth` its highest level."""
+        """A closed form, or quantities. `compute` converts the SymPy values `uses`, and goes up to level `depth`."""
         symbolic = self.is_symbolic or any(map(symbols_of, uses))
         if symbolic or (self.method == "certified" and depth <= _EXACT_LEVELS and self._is_small()):
             try:
