@@ -2,6 +2,7 @@ import mpmath
 import pytest
 import sympy
 
+from symq.core.budget import MEASURE_SECONDS, allowing
 from symq.core.errors import InputError, SymqWarning
 from symq.models.semi_markov import SemiMarkov
 from symq.numerics.quantity import status_of
@@ -111,7 +112,8 @@ def test_the_settling_time_is_a_crossing_and_says_what_it_rests_on():
 
 @pytest.mark.filterwarnings("ignore::symq.core.errors.SymqWarning")
 def test_a_settling_time_of_zero_is_still_an_estimate():
-    result = renewal("exponential(1)").solve("settling_time(2, 0.9)")
+    with allowing(MEASURE_SECONDS):
+        result = renewal("exponential(1)").solve("settling_time(2, 0.9)")
     assert (result.status, result.value) == ("estimated", "0")
 
 

@@ -18,7 +18,7 @@ SPAN = 4
 STEPS_A_DOUBLING = 8
 MOST_EVENTS = 4096
 """The longest window that is tried, in mean intervals."""
-_LEAST_EVENTS = 1 / 1024
+_LEAST_EVENTS = 1 / 256
 _SCANNING_BITS = 24
 
 Excess = Callable[[Rational, int], arb]
@@ -54,12 +54,13 @@ class Settling:
         return False
 
     def _descend(self, step: int) -> bool:
-        while self._is_under(step - 1):
-            step -= 1
+        """Windows under half a mean interval mostly hold no event, and are sampled once to each doubling."""
+        while self._is_under(below := step - (1 if step > -STEPS_A_DOUBLING else STEPS_A_DOUBLING)):
+            step = below
             if 2 ** (step / STEPS_A_DOUBLING) < _LEAST_EVENTS:
                 self._bracket = sympy.S.Zero, self._time(step)
                 return True
-        self._bracket = self._time(step - 1), self._time(step)
+        self._bracket = self._time(below), self._time(step)
         return True
 
     def enclose(self, goal: int) -> arb:
