@@ -63,11 +63,11 @@ def beside_sympy():
         d0, d1 = (sympy.Matrix(order, order, sympy.symbols(f"{name}:{order**2}")) for name in "ab")
         e = sympy.ones(order, 1)
         d0 -= sympy.diag(*((d0 + d1) * e))
-        theta = (d0 + d1).to_DM().adjugate().to_Matrix()[0, :]  # up to a factor
-        adjugate, determinant = (-d0).to_DM().adj_det()
-        left = (theta * d1 * adjugate.to_Matrix() * e)[0]
-        assert sympy.Poly(left - adjugate.domain.to_sympy(determinant) * sum(theta)).is_zero
+        ring = sympy.ZZ[tuple(d0.free_symbols)]
+        d0, d1, e = (matrix.to_DM(ring).to_dense() for matrix in (d0, d1, e))
+        theta = (d0 + d1).adjugate()[0, :]  # up to a factor
+        adjugate, determinant = (-d0).adj_det()
+        assert (theta * d1 * adjugate * e - theta * e * determinant).is_zero_matrix
 
-    return Row(
-        "theta*D1*inv(-D0)*e == 1, for every order", time_call(ours), "SymPy, for order 3 only", time_call(theirs)
-    )
+    work = "theta*D1*inv(-D0)*e == 1, for every order"
+    return Row(work, time_call(ours), "SymPy, for order 3 only", time_call(theirs))

@@ -131,3 +131,13 @@ def test_a_file_mixes_explicit_and_any_order_steps():
         ]
     """
     assert verdicts(text) == ["proved", "proved", "proved", "ill-formed"]
+
+
+def test_a_symbol_that_the_matrices_constrain_is_not_refuted_without_them():
+    text = """
+        given = ["MAP"]
+        symbols = ["a"]
+        assume = ["a == theta*e"]
+        steps = [{ claim = "a == 1" }, { claim = "a < 2" }, { claim = "a > 1" }]
+    """
+    assert verdicts(text) == ["proved", "proved", "refuted"]

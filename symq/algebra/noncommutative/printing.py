@@ -204,7 +204,7 @@ class _Layout:
             return
         fed = [goals.index(slot) for slot in inputs if slot in goals]
         for start in fed[:1] or range(len(lanes), -1, -1):
-            row_of = {slot: _Lane(tuple(map(_flipped, lane.word[::-1])), slot) for slot, lane in rows.items()}
+            row_of = {slot: _Lane(tuple(map(terms.transpose, lane.word[::-1])), slot) for slot, lane in rows.items()}
             placed, at = list(lanes), start
             for slot in inputs:
                 if slot in rows:
@@ -226,10 +226,6 @@ class _Layout:
                 piece = terms.multiply(*lane.word, pieces.pop())
             pieces.append(piece)
         return [terms.kron(*pieces)] if any(lane.word for lane in lanes) else []
-
-
-def _flipped(term: Term) -> Term:
-    return term.args[0] if term.kind == "transpose" else terms.transpose(term)
 
 
 def rule_sides(algebra: Algebra, lead: Monomial, tail: Polynomial, orders: Side) -> tuple[Term, Term, Context] | None:

@@ -25,6 +25,7 @@ from symq.numerics.balls import to_fmpq, to_rational
 MOST_POWER = 1_000
 MOST_SUMMANDS = 1_000
 MOST_DERIVATIVES = 12
+_CUSTOMARY = {"I": "identity", "e": "ones", "O": "zeros"}
 _ZERO = terms.number(0)
 
 
@@ -122,8 +123,14 @@ class Reader:
 
     def _explicit(self, node: s.Node) -> Term:
         if isinstance(node, s.Name) and node.name not in {*self.scope.names, *BUILTIN_NAMES}:
-            raise undeclared(node, self.scope.declaring(dict.fromkeys(self.names, sympy.S.One)))
+            raise self._undeclared(node, node.name)
         return self.from_sympy(evaluate_number(node, self.scope))
+
+    def _undeclared(self, node: s.Name | s.Call, name: str) -> InputError:
+        error = undeclared(node, self.scope.declaring(dict.fromkeys(self.names, sympy.S.One)))
+        if name in _CUSTOMARY and self.orders:
+            error.cure = f"write {_CUSTOMARY[name]}({self.orders[0]}), or define it with let"
+        return error
 
     def from_sympy(self, value: Any) -> Term:
         if is_matrix(value):
@@ -229,7 +236,7 @@ class Reader:
     def _call(self, node: s.Call, name: str, arguments: tuple[s.Node, ...]) -> Term | None:
         """None for what only explicit values can be given to."""
         if name not in BUILTIN_NAMES:
-            raise undeclared(node, self.scope.declaring(dict.fromkeys(self.names, sympy.S.One)))
+            raise self._undeclared(node, name)
         if name in BUILTINS:
             check_count(name, len(arguments), BUILTINS[name].least, BUILTINS[name].most)
         match name, arguments:

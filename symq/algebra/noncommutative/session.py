@@ -135,6 +135,10 @@ class Session:
                 cause + (" with those before it" if self.theory.assumptions else ""), "drop or correct one"
             )
         self.theory.assumptions.append(assumption)
+        # What is claimed of its symbols depends on the matrices from now on.
+        symbols = self._setting([]).symbols
+        values = {name: value for name, value in self.scope.names.items() if isinstance(value, sympy.Basic)}
+        self._abstract |= {name for name, value in values.items() if value.free_symbols & symbols}
 
     def _contradicts(self, assumption: Proposition) -> bool:
         before = self._setting(sides(assumption))

@@ -55,11 +55,18 @@ class Signs:
         if term.kind == "named" and self.is_nonsingular(term.args[0]):
             return True
         if term.kind == "sum" and len(term.args) == 2:  # Q + e·u, for an irreducible generator Q and u·e ≠ 0
-            first, second = map(_unnegated, term.args)
+            first, second = map(self._unscaled, term.args)
             for generator, outer in ((first, second), (second, first)):
                 if self._is_irreducible(generator) and self._is_ones_times_law(outer):
                     return True
         return any(self._drain(term, direction) is True for direction in (1, -1))
+
+    def _unscaled(self, term: Term) -> Term:
+        """Without scalar factors that are never zero."""
+        if term.kind != "product" or not all(self.is_nonsingular(part) for part in term.args if part.is_scalar):
+            return term
+        matrices = [part for part in term.args if not part.is_scalar]
+        return self._unscaled(matrices[0]) if len(matrices) == 1 else terms.multiply(*matrices or term.args)
 
     def _is_irreducible(self, term: Term) -> bool:
         if term in self._generators or term.kind == "named":
@@ -133,10 +140,6 @@ class Signs:
         scale = reduce(_beside, filter(None, scalars), POSITIVE)
         inner = self._drain(matrices[0], direction * scale.direction) if scale.direction else False
         return inner and scale.is_strict
-
-
-def _unnegated(term: Term) -> Term:
-    return terms.multiply(*term.args[1:]) if term.kind == "product" and term.args[0] is terms.number(-1) else term
 
 
 def _completed(sign: Sign, has_rows: bool, has_cols: bool) -> Sign:

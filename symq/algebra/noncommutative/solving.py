@@ -224,7 +224,10 @@ class _Planner:
 
         def simple(part: Side) -> list[Term]:
             named = [x for x in self.vectors if x.shape == (((), part) if is_row else (part, ()))]
-            return [*named, terms.transpose(terms.ones(part))] if is_row else [terms.ones(part), *named]
+            turned = [terms.transpose(x) for x in self.vectors if x.shape == ((part, ()) if is_row else ((), part))]
+            return (
+                [*named, terms.transpose(terms.ones(part)), *turned] if is_row else [terms.ones(part), *named, *turned]
+            )
 
         yield from simple(side)
         if side[1:]:
@@ -246,7 +249,7 @@ def _split(term: Term, unknown: Term) -> tuple[list[tuple[Term, Term]], Term | N
     """The pairs (L, R) and the rest, with term = Σ L·unknown·R + rest. `MisfitError` if it has no such form."""
     if term is unknown:
         return [(_ONE, _ONE)], None
-    if unknown not in term.below:
+    if is_zero(term) or unknown not in term.below:
         return [], None if is_zero(term) else term
     if term.kind == "sum":
         parts = [_split(part, unknown) for part in term.args]

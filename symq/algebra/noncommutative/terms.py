@@ -203,6 +203,8 @@ def summands(term: Term) -> list[Term]:
 
 
 def transpose(term: Term) -> Term:
+    if term.kind == "transpose":
+        return term.args[0]
     return term if term.is_scalar else _make("transpose", term.cols, term.rows, (term,))
 
 
