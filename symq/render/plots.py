@@ -218,16 +218,20 @@ def _gap_name(cells: Sequence[Cell]) -> str:
     return " or ".join(gap for gap in Gap if any(cell.status == gap for cell in cells))
 
 
+def _curves_first(entries: dict[str, Any]) -> dict[str, Any]:
+    return dict(sorted(entries.items(), key=lambda entry: entry[0] in ("simulated", "in doubt")))
+
+
 def _add_legends(figure: "Figure", plots: Sequence[Any], alike: bool) -> None:
     """One below the figure if the panels have the same curves, and else one in each."""
     entries = [dict(zip(*reversed(axes.get_legend_handles_labels()), strict=True)) for axes in plots]
-    merged = {label: handle for own in entries for label, handle in own.items()}
+    merged = _curves_first({label: handle for own in entries for label, handle in own.items()})
     if len(plots) > 1 and alike:
         if merged:
             figure.legend(merged.values(), merged.keys(), loc="outside lower center", ncols=min(len(merged), 5))
         return
     for axes, own in zip(plots, entries, strict=True):
-        if own:
+        if own := _curves_first(own):
             axes.legend(own.values(), own.keys(), fontsize=10, frameon=True, edgecolor="none")
 
 

@@ -6,6 +6,7 @@ returns None, is no property of a path (an approximation, a matrix, a count of s
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +15,7 @@ import sympy
 from sympy import Expr
 
 from symq.algebra.linear import stationary_vector
+from symq.core.budget import OutOfTimeError, time_limit
 from symq.core.errors import InputError
 from symq.models.priority.reading import Repeated
 from symq.processes.laws import Deterministic, Law, Phased
@@ -77,6 +79,8 @@ class Estimators:
 
     def time_average(self, machine: Machine, formula: Any) -> Expr:
         """Of a formula or a condition in the machine's state."""
+        if formula.has(Tally):
+            raise InputError("a formula in the state cannot hold a simulated measure", "put its value there")
         if formula not in self._watched:
             self._watched[formula] = machine.watched.add(formula)
         return self.per_time(machine, "integral", self._watched[formula])
@@ -269,8 +273,15 @@ class SemiMarkovEstimators(Estimators):
         return (first, second, third, fourth)[m - 1]
 
 
-class _JumpEstimators(Estimators):
-    machine: Machine
+class ChainEstimators(Estimators):
+    def __init__(self, model: Any) -> None:
+        super().__init__(model)
+        self.machine = self._machine()
+        with suppress(OutOfTimeError), time_limit(0.05):  # if it can't be told, a drift is still warned of
+            model.refuse_if_unstable()
+
+    def _machine(self) -> Machine:
+        return ChainMachine(self.model.lattice)
 
     def mean(self, formula: Any) -> Expr:
         return self.time_average(self.machine, formula)
@@ -278,19 +289,12 @@ class _JumpEstimators(Estimators):
     prob = mean
 
 
-class ChainEstimators(_JumpEstimators):
-    def __init__(self, model: Any) -> None:
-        super().__init__(model)
-        self.machine = ChainMachine(model.lattice)
-
-
-class NetworkEstimators(_JumpEstimators):
-    def __init__(self, model: Any) -> None:
-        super().__init__(model)
-        own = model.stations
+class NetworkEstimators(ChainEstimators):
+    def _machine(self) -> Machine:
+        own = self.model.stations
         rates = [to_float(rate) for rate in (own.arrival_rate, *own.service_rates, *own.impatience_rates)]
         routing = np.vstack([to_floats(own.P)[:, 1:], to_floats(own.R)[1:, 1:]])
-        self.machine = NetworkMachine(list(model.variables.values()), np.array(rates), routing)
+        return NetworkMachine(list(self.model.variables.values()), np.array(rates), routing)
 
 
 ESTIMATORS: dict[str, type[Estimators]] = {

@@ -49,8 +49,8 @@ class Interval:
             return f"{value.normalize():g}", "0", 15
         value = value.quantize(Decimal(1).scaleb(max(error.adjusted() - 1, value.adjusted() - 14)))
         digits = max(0, (value / error).adjusted() + 1) if value else 0
-        style = "f" if -7 < error.adjusted() < 2 else "e"
-        return f"{value:{style}}" if value else "0", f"{error:{style}}", digits
+        style = "f" if error.adjusted() < 2 and value.adjusted() > -6 else "e"
+        return f"{value:{style}}" if value else "0", f"{error:{style if error.adjusted() > -5 else 'e'}}", digits
 
 
 def interval(formula: Callable[[np.ndarray], np.ndarray], sums: np.ndarray, units: np.ndarray) -> Interval | None:

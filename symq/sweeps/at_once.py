@@ -6,6 +6,7 @@ is finished in ball arithmetic. What this leaves open, such as an inadmissible p
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -25,7 +26,7 @@ from symq.formula.parser import parse
 from symq.formula.scope import Scope, Value, noting_provisos
 from symq.models.study import Study
 from symq.numerics.balls import GUARD_BITS, NotEnclosableError, ball_truth, precision, to_complex_ball
-from symq.numerics.decimals import round_ball
+from symq.numerics.decimals import round_ball, round_rational
 from symq.numerics.quantity import Status, status_of
 from symq.numerics.refinement import bits_for
 from symq.simulation.substitution import scope_with
@@ -57,7 +58,7 @@ def cells_at_once(
             balls |= {letter: acb(arb(values[row], errors[row])) for letter, (values, errors) in forms.doubles.items()}
             unmet = _unmet(forms.conditions, balls)
             if not unmet:
-                cells = list(forms.cells(balls, job.digits))
+                cells = list(forms.cells(row, balls, job.digits))
             elif len(unmet) == 1 and _is_clearly_false(unmet[0], balls):
                 if unmet[0] not in unstable:
                     unstable[unmet[0]] = _instability(
@@ -132,10 +133,16 @@ class _Forms:
                 self.doubles[letter] = found[0].tolist(), found[1].tolist()
         return self._letters.get((name, *arguments))
 
-    def cells(self, balls: dict[Any, acb], digits: int) -> Iterator[tuple[int, Cell]]:
+    def cells(self, row: int, balls: dict[Any, acb], digits: int) -> Iterator[tuple[int, Cell]]:
         for column, (value, status, provisos) in self.found.items():
             ball = to_complex_ball(value, balls)
             if ball.is_finite() and ball.imag.is_zero() and not _unmet(provisos, balls):
                 decimals = round_ball(ball.real, digits)
+                if status == Status.EXACT and 0 < Decimal(decimals.error).scaleb(digits + 15) < abs(
+                    Decimal(decimals.value)
+                ):
+                    point = dict(zip(self._symbols, map(sympy.Rational, self._points[row]), strict=True))
+                    if (exact := value.xreplace(point)).is_Rational:  # most likely, the decimal ends
+                        decimals = round_rational(exact, digits)
                 if decimals.digits >= digits:
                     yield column, Cell(status, decimals.value, decimals.error)

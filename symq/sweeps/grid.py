@@ -95,7 +95,9 @@ def _request(written: str, raw: Any, settable: Sequence[str], formulas: Sequence
     else:
         values = [item.scalar() for item in Field(raw.split(",") if isinstance(raw, str) else raw, field.key).items()]
     if not values or not all(value.is_real and value.is_number and not 0 < abs(value) < 1e-300 for value in values):
-        raise field.error("the values must be finite numbers", "write A..B, or a list such as 1,2,5")
+        raise field.error(
+            "the values must be finite numbers, and 0 or above 1e-300 in size", "write A..B, or a list such as 1,2,5"
+        )
     if any(abs(value) > 1e300 for value in values) or (is_range and not values[0] < values[1]):
         raise field.error("the range is empty, or too wide", "write A..B with A below B, both within 1e300")
     return _Request(name, tuple(map(_fraction, values)), is_range, name not in settable)

@@ -184,7 +184,7 @@ class _Table:
         for at, column in enumerate(self.columns):
             cells = [self.cells[row, at] for row in range(len(self.points))]
             if all(cell.status == Gap.UNDEFINED for cell in cells):
-                cause, _, cure = cells[0].note.partition("; ")
+                cause, _, cure = Counter(cell.note for cell in cells).most_common(1)[0][0].partition("; ")
                 raise InputError(cause, cure, ("-m", excerpt(column.formula)))
             for row, cell in enumerate(cells):
                 if isinstance(cell.status, Gap) or cell.note:

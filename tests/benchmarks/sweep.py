@@ -28,5 +28,6 @@ def run():
             swept = sweep(1000, *more, repeat=3)
             met = swept.seconds <= 3 * solve.seconds
             yield Row(f"sweep 1,000 points {work}", swept, "one symq solve", solve, target="at most 3 times", met=met)
+        yield Row("sweep 1,000 points to a plot of eight panels", sweep(1000, "--plot", path.with_suffix(".svg")))
         yield Row("sweep 10,000 points to CSV", sweep(10_000, "--format", "csv"))
         yield Row("sweep 100 points to 15 certified digits", sweep(100, "--digits", 15, "--format", "csv"))

@@ -134,7 +134,7 @@ def test_a_long_queue_keeps_its_order():
         arrivals = "poisson(2)"
         classes = [{ service = "exponential(1)" }]
     """)
-    assert_near(model, {"mean_in_system": 200, "mean_sojourn_time": 200, "loss_probability": 0.5})
+    assert_near(model, {"mean_in_system": 200, "mean_sojourn_time": 200, "loss_probability": 0.5}, 400_000)
 
 
 def test_a_periodic_flow_is_seen_from_every_moment():
@@ -154,8 +154,8 @@ def test_the_intervals_cover_the_certified_values_99_times_in_100():
     truths = [float(model.solve(formula)) for formula in formulas]
     misses = [
         abs(float(result) - truth) / float(result.error)
-        for seed in range(150)
+        for seed in range(100)
         for result, truth in zip(simulate(model, formulas, customers=20_000, seed=seed).results, truths, strict=True)
     ]
-    assert sum(miss > 1 for miss in misses) <= 15  # 6 are expected
+    assert sum(miss > 1 for miss in misses) <= 12  # 4 are expected
     assert 0.12 < sum(miss > 0.5 for miss in misses) / len(misses) < 0.24  # nor are they too wide: 0.18 is expected

@@ -7,7 +7,7 @@ import numba
 import pytest
 import scipy.stats
 
-from symq.core.errors import InputError, SymqWarning
+from symq.core.errors import InputError, SymqWarning, UnstableError
 from symq.core.progress import listening
 from symq.simulation import intervals, machine
 from symq.simulation.compiling import compiled
@@ -25,8 +25,8 @@ steps = [{ let = "idle = 1 - mean_busy_servers" }]
 """
 
 
-def chain(rules):
-    return study(f'model = "chain"\nstate = {{ n = "0..3" }}\ntransitions = [{rules}]')
+def chain(rules, top=3):
+    return study(f'model = "chain"\nstate = {{ n = "0..{top}" }}\ntransitions = [{rules}]')
 
 
 def test_students_quantile():
@@ -109,6 +109,12 @@ def test_kernels_compile_where_no_cache_can_be_written():
 def test_a_faulty_chain_is_refused(rules, message):
     with pytest.raises(InputError, match=message):
         simulate(chain(rules), ["mean(n)"], customers=1000)
+
+
+def test_an_unstable_chain_is_refused():
+    rules = '{ rate = 2, to = { n = "n + 1" } }, { when = "n > 0", rate = 1, to = { n = "n - 1" } }'
+    with pytest.raises(UnstableError):
+        simulate(chain(rules, "inf"))
 
 
 def test_the_command(tmp_path):

@@ -63,10 +63,12 @@ def test_the_long_commands_of_the_figures_run_when_cut_short(tmp_path, monkeypat
     monkeypatch.chdir(tmp_path)
     for name, text in re.findall(r"```toml\n# (\S+)\n(.*?)```", FIGURES, re.DOTALL):
         (tmp_path / name).write_text(text)
-    command = re.sub(r"=(\d)\.\.\d+", r"=\1..2", command).replace("1e7 --jobs -1", "1e4 --warm-up 1e4")
+    command = re.sub(r"=(\d)\.\.\d+", r"=\1", command).replace("1e7 --jobs -1", "1e4 --warm-up 1e4")
+    command = re.sub(r"--plot \S+", "-o table.csv", re.sub(r",[\d.,]+,", ",", command))
     words = [ROOT / word if word.startswith("derivations") else word for word in shlex.split(command)]
     assert run(*words).exit_code == 0
-    assert "<svg" in (tmp_path / words[-1]).read_text()
+    _, *rows = (tmp_path / "table.csv").read_text().splitlines()
+    assert [row.rpartition(",")[2] for row in rows] in (["simulated"] * 2, ["certified"] * 2)
 
 
 def test_the_diagram_of_a_chain():

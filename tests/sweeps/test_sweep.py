@@ -54,7 +54,7 @@ def test_the_values_on_an_axis(text, vary, formula, options, values):
 def test_a_closed_form_serves_every_point_and_unstable_ones_are_gaps(solved):
     with pytest.warns(SymqWarning, match="11 of 101 points are unstable; mu = 0.5"):
         table = sweep(study(M_M_1), {"mu": "0.5..5.5"}, ["mean_in_system"], digits=30)
-    assert len(solved) == 2  # one unstable point, and the boundary
+    assert len(solved) == 0
     assert table.holds
     for (mu,), (cell,) in zip(table.points, table.cells, strict=True):
         if Fraction(mu) <= 1:
