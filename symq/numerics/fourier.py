@@ -48,6 +48,8 @@ class Approximation:
         self.status = Status.CERTIFIED if computed and backend == "balls" else Status.ESTIMATED
         self._inversions: dict[int, _Inversion] = {}
         self._inspected = False
+        self._rough_distance: arb | None = None
+        """Kept if the tails would not come down, since more precision cannot help that."""
 
     def probability(self, i: int) -> sympy.Expr:
         """The renormalised mass at i. The first use warns if the approximation is not usable."""
@@ -74,6 +76,8 @@ class Approximation:
 
     def distance_ball(self, true_masses: TrueMasses, bits: int) -> arb:
         """The largest gap between the distribution functions; past the masses compared, both tails are bounded."""
+        if self._rough_distance is not None:
+            return self._rough_distance
         inversion = self._inversion(bits)
         count = self._bulk(5).stop
         if count > MOST_MASSES:
@@ -96,8 +100,11 @@ class Approximation:
                 if not largest.is_finite():
                     return UNKNOWN
                 beyond = true_tail.abs_upper() + inversion.tail_bound(count) / abs(inversion.total)
-                if beyond <= largest or count >= last:
-                    return largest if beyond <= largest else largest.union(beyond)
+                if beyond <= largest:
+                    return largest
+                if count >= last:
+                    self._rough_distance = largest.union(beyond)
+                    return self._rough_distance
                 count = min(count + (count - self._bulk(0).start) // 2 + 4, last)
 
     def warn_if_unusable(self) -> bool:
@@ -179,7 +186,8 @@ class _Inversion:
         """Pairs u, weight·h(u)/π, and a bound on the rule's error for those masses, and for Z if 0 is among them."""
         degree = self.bits // 3 + 6
         tolerance = self.log_peak.exp() * arb(2) ** -self.bits
-        nodes, error, pending = [], arb(0), [(1, 1)]
+        nodes: list[tuple[arb, acb]] = []
+        error, pending = arb(0), [(1, 1)]
         for _ in range(2 * MOST_PANELS):
             if not pending:
                 return nodes, error

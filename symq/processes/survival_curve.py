@@ -7,13 +7,14 @@ from itertools import pairwise
 from typing import Any
 
 import sympy
-from flint import acb, arb, arb_mat, ctx
+from flint import acb, arb, arb_mat, arb_poly, ctx
 
 from symq.algebra.identity import is_zero
-from symq.numerics.balls import UNKNOWN, precision, to_ball, to_ball_matrix, to_complex_ball, to_rational
+from symq.numerics.balls import UNKNOWN, precision, to_ball, to_ball_matrix, to_complex_ball, to_rational, widened
 from symq.numerics.quantity import Quantity
 from symq.processes import laws
 from symq.processes.laws import TIME
+from symq.processes.phase_type import PhaseType
 
 WIDEST_EXPONENT = 1 << 20
 """Times are looked for between 2^−this and 2^this."""
@@ -31,9 +32,10 @@ class Stretch:
         if self.high is None:
             distance = tau.exp()
             return self.low + distance, distance
-        before, after = 1 / (1 + (-tau).exp()), 1 / (1 + tau.exp())
-        width = self.high - self.low
-        return self.high - width * after if tau.real > 0 else self.low + width * before, width * before * after
+        is_late = tau.real.mid() > 0
+        odds = (-tau if is_late else tau).exp()
+        distance = (self.high - self.low) * odds / (1 + odds)
+        return self.high - distance if is_late else self.low + distance, distance / (1 + odds)
 
     def start(self, gap: arb) -> arb:
         """An exact τ whose x is within `gap` of low. In a finite piece, −τ is as near to high."""
@@ -66,9 +68,7 @@ class SurvivalCurve:
             shape, rate = to_ball(law.shape), to_ball(law.rate)
             return lambda x: (rate * x).gamma_upper(shape, regularized=1)
         if isinstance(law, laws.Phased):
-            beta, S = to_ball_matrix(law.representation.beta), to_ball_matrix(law.representation.S)
-            ones = arb_mat([[1]] * S.nrows())
-            return lambda x: (beta * (S * x).exp() * ones)[0, 0]
+            return _phase_type_survival(law.representation)
         formula = self.formula
 
         def value(x: arb) -> arb:
@@ -125,6 +125,32 @@ class SurvivalCurve:
             middle = (low + high) // 2
             low, high = (low, middle) if is_below(middle) else (middle, high)
         return arb(2) ** high
+
+
+def _phase_type_survival(law: PhaseType) -> Callable[[arb], arb]:
+    """β·exp(Sx)·e by products with a row only: whole units of time by stored squares, and the rest by Taylor."""
+    beta, S = to_ball_matrix(law.beta), to_ball_matrix(law.S)
+    ones = arb_mat([[1]] * law.order)
+    norm = max(2 * abs(S[i, i]).upper() for i in range(law.order))
+    unit, terms = (1 / (256 * norm)).lower(), ctx.prec // 10 + 4
+    squares, powers = [(S * unit).exp()], [ones]
+    for k in range(1, terms):
+        powers.append(S * powers[-1] / k)
+    taylor = arb_mat([power.entries() for power in powers]).transpose()
+
+    def value(x: arb) -> arb:
+        if not x.is_finite():
+            return UNKNOWN
+        units, row = max(int((x / unit).mid().floor().unique_fmpz()), 0), beta
+        for bit in range(units.bit_length()):
+            if bit == len(squares):
+                squares.append(squares[-1] * squares[-1])
+            row = row * squares[bit] if units >> bit & 1 else row
+        rest = x - unit * units
+        series, reach = arb_poly((row * taylor).entries()), (norm * rest).abs_upper()
+        return widened(series(rest), series[0] * reach**terms / arb.fac_ui(terms) * reach.exp())
+
+    return value
 
 
 def _as_piecewise(part: Any) -> Any:

@@ -155,8 +155,12 @@ def _branch_integrand(curve: SurvivalCurve, m: int, stretch: Stretch) -> Callabl
 
     def integrand(tau: acb, analytic: bool) -> acb:
         x, slope = stretch.at(tau)
-        if cuts is None or not x.is_finite() or (chosen and truths(stretch.at(tau.real)[0]) != chosen):
+        if cuts is None or not x.is_finite():
             return acb(UNKNOWN)
+        if chosen:
+            first, last = (stretch.at(end)[0] for end in (tau.real.lower(), tau.real.upper()))
+            if truths(first.union(last)) != chosen:
+                return acb(UNKNOWN)
         if analytic:
             for ball in (to_complex_ball(cut, {TIME: x}) for cut in cuts):
                 if ball.imag.contains(0) and not ball.real > 0:
@@ -247,6 +251,6 @@ def _tolerance(curve: SurvivalCurve, m: int, bits: int) -> arb:
 
 
 def _integral(integrand: Callable[[acb, bool], acb], start: arb, stop: arb, tolerance: arb, bits: int) -> arb:
-    limits = {"eval_limit": MOST_EVALUATIONS * bits, "use_heap": True}
+    limits = {"eval_limit": MOST_EVALUATIONS * bits, "depth_limit": 40 * bits, "use_heap": True}
     value = acb.integral(integrand, start, stop, rel_tol=arb(2) ** -(bits + 8), abs_tol=tolerance, **limits)
     return value.real if value.imag.contains(0) else UNKNOWN

@@ -2,8 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
-from functools import cached_property
+from collections.abc import Mapping
 from typing import Any
 
 import sympy
@@ -11,7 +10,6 @@ from sympy import Expr, ImmutableMatrix
 
 from symq.algebra.facts import Facts
 from symq.algebra.linear import stationary_vector
-from symq.algebra.noncommutative.session import Session
 from symq.algebra.rational import tidy
 from symq.answers.derivation import Derivation, Equation, Prose, Section
 from symq.answers.result import Result, compute_result
@@ -24,7 +22,7 @@ from symq.formula.parser import parse
 from symq.formula.scope import Scope
 from symq.formula.text import to_text
 from symq.models.expansion.collecting import GENERATOR, Collector
-from symq.models.expansion.proving import HIGHEST_PROVED_ORDER, Proof, equal, signed_sum
+from symq.models.expansion.proving import HIGHEST_PROVED_ORDER, Proof, equal, session_for, signed_sum
 from symq.models.expansion.values import Values, check_order
 
 _X = sympy.Dummy("x", real=True)
@@ -34,8 +32,8 @@ _X = sympy.Dummy("x", real=True)
 class Expansion:
     """H(u, t)·e ≈ exp{t·Σ κₘ(ju)ᵐ/m!} for large t: κₘ is the rate at which the mth cumulant grows."""
 
-    def __init__(self, proof: Callable[[], Proof], values: Values | None, opening: s.Node) -> None:
-        self._make_proof, self._values, self._opening = proof, values, opening
+    def __init__(self, proof: Proof, values: Values | None, opening: s.Node) -> None:
+        self._proof, self._values, self._opening = proof, values, opening
 
     def constant(self, m: int, digits: int = 15) -> Result:
         """κₘ, for an explicit matrix."""
@@ -58,10 +56,6 @@ class Expansion:
         )
         opening = Section("The equation", (Prose(text), Equation(equal(s.Name("A"), self._opening))))
         return Derivation("The asymptotic expansion of H′ = H A(u)", (opening, *sections), self._proof.notation)
-
-    @cached_property
-    def _proof(self) -> Proof:
-        return self._make_proof()
 
     def _explicit(self) -> Values:
         if self._values is None:
@@ -122,13 +116,8 @@ def _of_matrix(A: Any, u: str) -> Expansion:
     theta = _stationary(series.at(0))
     values = Values(collector, lambda letter: series.at(0 if letter == GENERATOR else int(letter[1:])), theta)
 
-    def proof() -> Proof:
-        session = Session()
-        session.give("MAP")
-        for k in range(1, HIGHEST_PROVED_ORDER + 1):
-            session.declare(f"A{k}", "n x n")
-        return Proof(collector, session)
-
+    shapes = {f"A{k}": "n x n" for k in range(1, HIGHEST_PROVED_ORDER + 1)}
+    proof = Proof(collector, lambda: session_for("MAP", shapes))
     return Expansion(proof, values, parse("D + sum(A(k)*x^k/factorial(k), k, 1, inf)"))
 
 
@@ -152,8 +141,7 @@ def _stationary(generator: ImmutableMatrix) -> ImmutableMatrix:
 def _of_letters(A: Any, u: str, given: str) -> Expansion:
     if not isinstance(A, str):
         raise InputError("with given, A must be a formula in matrix letters", 'such as "D0 + exp(j*u)*D1"')
-    session = Session()
-    session.give(given)
+    session = session_for(given)
     kinds = session.notation.kinds
     letters = {name: sympy.Dummy() for name, kind in kinds.items() if kind == "matrix" and name.startswith("D")}
     if GENERATOR not in letters:
@@ -162,10 +150,11 @@ def _of_letters(A: Any, u: str, given: str) -> Expansion:
     weights = ImmutableMatrix([entry.diff(letter) for letter in letters.values()])
     if weights.has(*letters.values()) or tidy(entry.xreplace(dict.fromkeys(letters.values(), 0))) != 0:
         raise InputError("A is not linear in its matrix letters", f"write a sum of multiples of {', '.join(letters)}")
-    for symbol in sorted(weights.free_symbols - {_X}, key=str):
-        if symbol.name in kinds or re.fullmatch(r"x|g\d*|kappa\d+", symbol.name):
-            raise InputError(f"the expansion has its own use for the name {symbol.name}", "choose another")
-        session.declare(symbol.name, "1 x 1")
+    shapes = {symbol.name: "1 x 1" for symbol in sorted(weights.free_symbols - {_X}, key=str)}
+    for name, shape in shapes.items():
+        if name in kinds or re.fullmatch(r"x|g\d*|kappa\d+", name):
+            raise InputError(f"the expansion has its own use for the name {name}", "choose another")
+        session.declare(name, shape)
     series = _Taylor(weights)
 
     def combined(values: Any) -> s.Node:
@@ -178,5 +167,5 @@ def _of_letters(A: Any, u: str, given: str) -> Expansion:
         check_order(k)
         return {(0, name): c / math.factorial(k) for name, c in zip(letters, series.at(k), strict=True) if c != 0}
 
-    proof = Proof(Collector(coefficient, "kappa{}".format), session)
-    return Expansion(lambda: proof, None, combined(weights.xreplace({_X: sympy.Symbol("x")})))
+    proof = Proof(Collector(coefficient, "kappa{}".format), lambda: session_for(given, shapes))
+    return Expansion(proof, None, combined(weights.xreplace({_X: sympy.Symbol("x")})))

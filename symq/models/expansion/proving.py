@@ -1,13 +1,15 @@
 """The collected equations as formulas, each put to the prover for matrices of any order."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import sympy
 from sympy import Expr
 
+from symq.algebra.noncommutative.outcome import Outcome
 from symq.algebra.noncommutative.session import Session
 from symq.answers.derivation import Equation, Item, Prose, Section
 from symq.core.budget import OutOfTimeError, time_limit
+from symq.core.errors import InputError
 from symq.core.progress import report_progress
 from symq.formula import syntax as s
 from symq.formula.from_sympy import from_sympy
@@ -15,12 +17,21 @@ from symq.formula.notation import Kind, Notation
 from symq.models.expansion.collecting import GENERATOR, IDENTITY, Collector, Form, Stage
 from symq.models.expansion.values import check_order
 
-HIGHEST_PROVED_ORDER = 12
-HIGHEST_WRITTEN_OUT = 3
+HIGHEST_PROVED_ORDER = 20
+HIGHEST_WRITTEN_OUT = 8
+_HIGHEST_SHOWN_WRITTEN_OUT = 3
 """Past this order a constant is shown only through the rows, since its closed form fills pages."""
 S, X = sympy.Symbol("S"), sympy.Symbol("x")
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 _ZERO, _E = s.Number("0"), s.Name("e")
+
+
+def session_for(given: str, shapes: Mapping[str, str] | None = None) -> Session:
+    session = Session()
+    session.give(given)
+    for name, shape in (shapes or {}).items():
+        session.declare(name, shape)
+    return session
 
 
 def row_name(r: int) -> str:
@@ -61,14 +72,25 @@ def rate_expression(stage: Stage) -> Expr:
     return sympy.Add(*(c * S**power for power, c in stage.rate.items()))
 
 
-class Proof:
-    """The session must know D, theta, e and the collector's letters."""
+def _sums_to_zero(row: str) -> s.Node:
+    return equal(s.Product((s.Name(row), _E)), _ZERO)
 
-    def __init__(self, collector: Collector, session: Session) -> None:
-        self.collector, self.session = collector, session
+
+def _sides(stage: Stage) -> tuple[s.Node, s.Node]:
+    """Of the equation for the stage's row."""
+    return s.Product((s.Name(row_name(stage.order)), s.Name(GENERATOR))), form_node(stage.right_side)
+
+
+class Proof:
+    """`new_session` makes a session that knows D, theta, e and the collector's letters."""
+
+    def __init__(self, collector: Collector, new_session: Callable[[], Session]) -> None:
+        self.collector, self._new_session = collector, new_session
         self.verdicts: list[str] = []
         """Of every step so far."""
         self._sections: list[Section] = []
+        self._whole, self._solved = new_session(), 0
+        """The session in which the rows and constants up to that order are written out."""
 
     def sections(self, order: int) -> list[Section]:
         check_order(order, most=HIGHEST_PROVED_ORDER)
@@ -80,47 +102,85 @@ class Proof:
 
     @property
     def notation(self) -> Notation:
-        orders = range(1, len(self._sections) + 1)
-        rows: dict[str, Kind] = {row_name(r): "row" for r in orders}
-        return self.session.notation.extended({**rows, "S": "scalar", "x": "scalar"}, {"g": r"\mathbf{g}"})
+        kinds: dict[str, Kind] = {"S": "scalar", "x": "scalar"}
+        for k in range(1, len(self._sections) + 1):
+            kinds |= {row_name(k): "row", self.collector.stage(k).constant.name: "scalar"}
+        return self._whole.notation.extended(kinds, {"g": r"\mathbf{g}"})
 
     def written_out(self, order: int) -> s.Node:
         """The constant in θ, the letters and one inverse."""
-        self.sections(order)
+        check_order(order, most=HIGHEST_WRITTEN_OUT)
+        self.sections(min(order, _HIGHEST_SHOWN_WRITTEN_OUT))
+        while self._solved < order:
+            self._solved += 1
+            self._constant(self._whole, self.collector.stage(self._solved))
+            self._row(self._whole, self.collector.stage(self._solved))
         stage = self.collector.stage(order)
-        return form_node(stage.definition, _E) if order == 1 else self.session.normal_form(s.Name(stage.constant.name))
+        if order == 1:
+            return form_node(stage.definition, _E)
+        try:
+            with time_limit():
+                return self._whole.normal_form(s.Name(stage.constant.name))
+        except OutOfTimeError:
+            raise InputError(f"the constant of order {order} is too long to write out", "use derive") from None
 
     def _steps(self, stage: Stage) -> Iterable[Item]:
         k, top = stage.order, max(stage.residuals)
-        row, constant = s.Name(row_name(k)), s.Name(stage.constant.name)
+        session = self._whole if k <= _HIGHEST_SHOWN_WRITTEN_OUT else self._session_after(k - 1)
         yield Prose(f"The coefficient of {raised('x', k)}{raised('S', top)} must vanish:")
         yield Equation(equal(form_node(stage.residuals[top]), _ZERO))
         yield Prose("Multiplied by e it loses the unknown row, since De = 0. So it is solvable only with")
-        definition = form_node(stage.definition, _E)
-        if stage.constant.name in self.session.notation.kinds:
-            yield self._checked(equal(constant, definition))
-        else:
-            self.session.define(s.Definition(stage.constant.name, (), definition))
-            yield Equation(equal(constant, definition))
-        if 1 < k <= HIGHEST_WRITTEN_OUT:
-            yield self._checked(equal(constant, self.session.normal_form(constant)))
+        yield self._constant(session, stage)
+        if session is self._whole:
+            self._solved, constant = k, s.Name(stage.constant.name)
+            if k > 1:
+                closed = equal(constant, session.normal_form(constant))
+                yield Equation(closed, self._verdict(session.claim, closed))
         yield Prose("It is then solvable, and one solution sums to 0:")
-        equation = equal(s.Product((row, s.Name(GENERATOR))), form_node(stage.right_side))
-        yield self._checked(s.Logic("and", (equation, equal(s.Product((row, _E)), _ZERO))), unknown=row.name)
+        yield self._row(session, stage)
         if len(stage.residuals) > 1:
             yield Prose("The lower powers of S repeat the earlier equations, which fixes the rest of the exponent:")
-            for power in sorted(set(stage.residuals) - {top}):
-                yield self._checked(equal(form_node(stage.residuals[power]), _ZERO), about=f"at {raised('S', power)}: ")
+            yield from (self._repeat(session, stage, power) for power in sorted(set(stage.residuals) - {top}))
         if self.collector.degree:
             yield Equation(equal(s.Name(f"c{k}"), from_sympy(rate_expression(stage))))
 
-    def _checked(self, formula: s.Node, unknown: str = "", about: str = "") -> Equation:
+    def _session_after(self, order: int) -> Session:
+        """With any earlier constants, and any earlier rows that sum to 0: a step needs no more, and stays short."""
+        session = self._new_session()
+        for k in range(1, order + 1):
+            if (constant := self.collector.stage(k).constant.name) not in session.notation.kinds:
+                session.declare(constant, "1 x 1")
+            session.declare(row_name(k), "1 x n")
+            session.solve(_sums_to_zero(row_name(k)), row_name(k))
+        return session
+
+    def _constant(self, session: Session, stage: Stage) -> Equation:
+        """A name that the session has already, as a MAP has λ, is a claim."""
+        name, body = stage.constant.name, form_node(stage.definition, _E)
+        formula = equal(s.Name(name), body)
+        if name in session.notation.kinds:
+            return Equation(formula, self._verdict(session.claim, formula))
+        session.define(s.Definition(name, (), body))
+        return Equation(formula)
+
+    def _row(self, session: Session, stage: Stage) -> Equation:
+        row = row_name(stage.order)
+        formula = s.Logic("and", (equal(*_sides(stage)), _sums_to_zero(row)))
+        return Equation(formula, self._verdict(session.solve, formula, row))
+
+    def _repeat(self, session: Session, stage: Stage, power: int) -> Equation:
+        """What is proved is that the coefficient is a multiple of an earlier equation."""
+        earlier, residual = self.collector.stage(power // self.collector.degree), stage.residuals[power]
+        left, right = _sides(earlier)
+        multiple = signed_sum([(residual[earlier.order, GENERATOR], (s.Sum((left, s.Negate(right))),))])
+        verdict = self._verdict(session.claim, equal(form_node(residual), multiple))
+        return Equation(equal(form_node(residual), _ZERO), f"at {raised('S', power)}: {verdict}")
+
+    def _verdict(self, decide: Callable[..., Outcome], *step: s.Node | str) -> str:
         try:
             with time_limit():
-                outcome = self.session.solve(formula, unknown) if unknown else self.session.claim(formula)
-            verdict = str(outcome.verdict)
-            remark = verdict if verdict == "proved" else f"{verdict}: {outcome.reason}"
+                outcome = decide(*step)
         except OutOfTimeError as late:
-            verdict, remark = "undecided", f"undecided: {late}"
-        self.verdicts.append(verdict)
-        return Equation(formula, about + remark)
+            outcome = Outcome("undecided", str(late))
+        self.verdicts.append(outcome.verdict)
+        return outcome.verdict if outcome.verdict == "proved" else f"{outcome.verdict}: {outcome.reason}"

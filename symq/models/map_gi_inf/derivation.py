@@ -4,14 +4,13 @@ from typing import TYPE_CHECKING
 
 import sympy
 
-from symq.algebra.noncommutative.session import Session
 from symq.answers.derivation import Derivation, Equation, Item, Prose, Section
 from symq.answers.result import NoClosedFormError, compute_result
 from symq.core.budget import OutOfTimeError, time_limit
 from symq.formula import syntax as s
 from symq.formula.from_sympy import from_sympy
 from symq.formula.parser import parse
-from symq.models.expansion.proving import Proof, X, equal, raised, row_name, signed_sum
+from symq.models.expansion.proving import Proof, X, equal, raised, row_name, session_for, signed_sum
 from symq.numerics.quantity import symbols_of
 
 if TYPE_CHECKING:
@@ -23,9 +22,7 @@ _LONGEST_CLOSED_FORM = 120
 
 
 def derive(model: "MapGiInf", order: int) -> Derivation:
-    session = Session()
-    session.give("MAP")
-    proof = Proof(model.collector, session)
+    proof = Proof(model.collector, lambda: session_for("MAP"))
     stages = proof.sections(order)
     sections = (_equation(), _ansatz(model, order), *stages, _approximation(model, order), _values(model, order))
     scalars = [*"Njuxzth", "tau", "t0", *(f"c{k}" for k in range(1, order + 1))]
@@ -60,15 +57,15 @@ def _ansatz(model: "MapGiInf", order: int) -> Section:
     exponent = s.Call("integrate", (from_sympy(rates), s.Name("tau"), s.Name("t0"), s.Name("t")))
     items = (
         Prose(
-            f"Put 1/N = {raised('ε', order)} and u = εw, and write x = jεw. With unknown rows g and unknown functions c of S, "
-            "substitute"
+            f"Put 1/N = {raised('ε', order)} and u = εw, and write x = jεw. With unknown rows g, "
+            "and unknown functions c of S, substitute"
         ),
         Equation(equal(s.Name("H"), s.Product((rows, s.Call("exp", (s.Product((s.Name("N"), exponent)),)))))),
         Prose(
-            f"The derivative of the row, divided by N, is of order {raised('ε', order + 1)}. Up to that order there remains"
+            f"The row's derivative, divided by N, is of order {raised('ε', order + 1)}. Below that order there remains"
         ),
         Equation(equal(s.Product((rows, _difference(from_sympy(rates)))), s.Number("0"))),
-        Prose(f"In it z is expanded in x, and the powers of ε are collected. Up to {raised('x', order)} the row is"),
+        Prose(f"Expand z in x, and collect the powers of ε. Up to {raised('x', order)} the row is"),
         Equation(expanded),
         Prose("The verdicts beside the steps below are the prover's, for every MAP of every order."),
     )

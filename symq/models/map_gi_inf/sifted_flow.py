@@ -128,7 +128,8 @@ class _Pass:
 
     def find_mesh(self) -> list[tuple[int, arb, float]] | None:
         """Integrate with steps as long as the tolerance allows, until the rest of the flow is as good as Poisson."""
-        flow, mesh, tries = self.flow, [], 0
+        flow, tries = self.flow, 0
+        mesh: list[tuple[int, arb, float]] = []
         busy = flow.busiest_rate * (1 + self.tilt)
         last_level = self.negligible / (busy * flow.mixing_time * (1 + busy * to_ball(flow.mean_service)))
         for piece, stretch in enumerate(self.stretches):
