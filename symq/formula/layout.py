@@ -206,7 +206,8 @@ class _Layout:
             if not self.table.is_taken(row, name):
                 return _symbolic(row)
         head = self.table.symbol(name)
-        if pattern or self.kinds[name] != "function" or head == spelt_out(name):
+        is_value = self.kinds[name] != "function" and (name in BUILTIN_NAMES or self.notation.symbols.get(name))
+        if pattern or is_value or head == spelt_out(name):
             head = spelt_out(name, "operatorname")
         return (*head, *b.bracketed(self.listed(arguments))), _ATOM
 

@@ -117,7 +117,7 @@ def _table_row(result: Result, said: Statement) -> tuple[Cell, ...]:
     words = name.replace("_", " ") if is_phrase and has_symbol else ""
     value = said.sides[-1][1] if _has_long_form(said) else said.row[len(said.name) + 1 :]
     error = number_boxes(said.error) if said.error and result.status != Status.SIMULATED else ""
-    return words, said.name, value, error, str(result.status)
+    return words, said.name, value, error, f"{result.status}{', 99%' * (result.status == Status.SIMULATED)}"
 
 
 def _fitting_sheet(rows: Sequence[tuple[Cell, ...]], room: float) -> Sheet | None:

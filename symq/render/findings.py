@@ -85,11 +85,12 @@ def _counterexample(finding: Finding, notation: Notation, room: float) -> Iterat
     values = [(*_written(name, notation), Atom("="), *_written(value, notation)) for name, value in point]
     sides = [_written(side, notation) for side in finding.sides or ()]
     if any(is_large(row, room) for row in (*values, *sides)):
-        yield from [Paragraph(("Counterexample:",)), *_side_by_side(values, room)] if values else []
-        labels = (Atom(f"{side} side: ", "text") for side in ("left", "right"))
-        yield from (
-            _side_by_side([(label, *side) for label, side in zip(labels, sides, strict=False)], room) if sides else []
-        )
+        if values:
+            yield Paragraph(("Counterexample:",))
+            yield from _side_by_side(values, room)
+        if sides:
+            labels = (Atom(f"{side} side: ", "text") for side in ("left", "right"))
+            yield from _side_by_side([(label, *side) for label, side in zip(labels, sides, strict=True)], room)
         return
     said = "" if _only_restates(finding) else finding.reason
     if all(f"{name} = {value}" in said for name, value in point):

@@ -102,6 +102,7 @@ def test_awkward_text_stays_text_in_latex(misprint, tmp_path):
     every_letter = "".join(map(chr, [*range(0x500), *range(0x2000, 0x2300), 0x1F600]))
     fragment = run("check", misprint, "--format", "latex").stdout
     assert_compiles(in_article(fragment, r"\raggedright", escape(every_letter, breakable=True)), tmp_path)
+    assert_compiles(in_article(r"\raggedright", escape(every_letter[:0x400], breakable=True)), tmp_path)  # without T2A
 
 
 def test_awkward_text_stays_text_in_csv(misprint):
