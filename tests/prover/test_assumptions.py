@@ -20,6 +20,8 @@ PAIR = {"A": "n x n", "B": "n x n"}
             "B*A == identity(m)",
         ),
         ({"matrices": PAIR, "assume": ["transpose(A) == A"]}, "transpose(inv(A)) == inv(A)", "transpose(A*B) == A*B"),
+        ({"matrices": PAIR, "assume": ["transpose(A)*A == identity(n)"]}, "inv(A) == transpose(A)", "A^60 == A^0"),
+        ({"matrices": PAIR, "assume": ["A^4 == 0"]}, "A^5*B == 0", "A^3 == 0"),
         ({"matrices": PAIR, "assume": ["A*B == B*A"]}, "trace(A*B*A*B) == trace(A^2*B^2)", "A == B"),
         ({"matrices": PAIR, "assume": ["A^2 == A"]}, "(identity(n) - A)^3 == identity(n) - A", "A*B == B*A"),
         ({"matrices": PAIR, "assume": ["A^2 == -identity(n)"]}, "inv(A) == -A", "transpose(A) == -A"),

@@ -13,7 +13,7 @@ from flint import fmpq, fmpq_mat
 
 from symq.algebra.noncommutative import terms
 from symq.algebra.noncommutative.givens import Style
-from symq.algebra.noncommutative.instances import Instance, NoValueError, scalar
+from symq.algebra.noncommutative.instances import Instance, NoValueError, diagonal, scalar
 from symq.algebra.noncommutative.orders import size_of
 from symq.algebra.noncommutative.propositions import Comparison, Junction, Proposition
 from symq.algebra.noncommutative.terms import Term
@@ -108,11 +108,15 @@ class Examples:
         return fmpq_mat(rows, cols, rng.choices(pool.get(style, range(-20, 21)), k=rows * cols))
 
     def _patterned(self, rows: int, cols: int) -> fmpq_mat:
-        """Such as solve nonlinear equations: signed permutations, projections, nilpotent and stochastic matrices."""
+        """Such as solve nonlinear equations: permutations, projections, rotations, nilpotent and stochastic ones."""
         rng, matrix = self.rng, fmpq_mat(rows, cols)
-        pattern, places = rng.randrange(5), rng.sample(range(max(rows, cols)), max(rows, cols))
+        pattern, places = rng.randrange(6), rng.sample(range(max(rows, cols)), max(rows, cols))
         if pattern == 0:
             return self._matrix(rows, 1, "plain") * self._matrix(1, cols, "plain")
+        if pattern == 5 and rows == cols:  # Cayley's transform
+            base, unit = self._matrix(rows, rows, "plain"), diagonal([1] * rows)
+            skew = base - base.transpose()
+            return (unit - skew) * (unit + skew).inv()
         for i, j in itertools.product(range(rows), range(cols)):
             if pattern == 1:
                 matrix[i, j] = rng.choice((1, 1, -1, 2)) * (places[i] == j)
@@ -171,10 +175,14 @@ class Examples:
         return None
 
     def _guessed(self, instance: Instance, equation: Term) -> Instance | None:
-        """By luck with small entries, for an equation such as A*A == -I."""
+        """By luck, with small entries or a pattern, for an equation such as A*A == -I."""
         shapes = {x: (instance.size(x.rows), instance.size(x.cols)) for x in self._letters if x in equation.atoms}
-        for _ in range(_GUESSES if 0 < sum(rows * cols for rows, cols in shapes.values()) <= 9 else 0):
-            guess = {x: fmpq_mat(r, c, self.rng.choices((0, 1, -1, 2), k=r * c)) for x, (r, c) in shapes.items()}
+        is_small = sum(rows * cols for rows, cols in shapes.values()) <= 9
+        for count in range(_GUESSES if shapes else 0):
+            if is_small and count % 2:
+                guess = {x: fmpq_mat(r, c, self.rng.choices((0, 1, -1, 2), k=r * c)) for x, (r, c) in shapes.items()}
+            else:
+                guess = {x: self._patterned(*shape) for x, shape in shapes.items()}
             with suppress(NoValueError):
                 if not any((candidate := instance.changed(guess)).value(equation).entries()):
                     return candidate
