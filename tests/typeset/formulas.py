@@ -2,6 +2,7 @@
 
 from symq.formula import syntax as s
 from symq.formula.notation import Notation
+from symq.formula.parser import parse
 
 SCALARS = ("lambda", "mu1", "mu_max", "rho", "kappa", "x", "a", "b", "ab", "n", "t", "T", "W_bar", "mean_time", "rate")
 KINDS = {
@@ -66,3 +67,17 @@ def random_formula(rng, notation, depth):
             lambda: random_formula(rng, notation, 0),
         ]
     )()
+
+
+def normal(node):
+    """Without the differences that print does not show: nested products, and inv(X) against X^-1."""
+    node = s.map_children(node, normal)
+    match node:
+        case s.Call("inv", (operand,)):
+            return s.Power(operand, s.Negate(s.Number("1")))
+        case s.Number(text) if "e" in text:
+            figures, exponent = text.split("e")
+            return s.Product((s.Number(figures), parse(f"10^{exponent}")))
+        case s.Product(factors):
+            return s.Product(tuple(x for f in factors for x in (f.factors if isinstance(f, s.Product) else (f,))))
+    return node

@@ -13,7 +13,7 @@ from symq.formula.notation import Notation
 from symq.formula.parser import parse, parse_definition
 from symq.formula.text import to_text
 from tests.support import study, verdicts
-from tests.typeset.formulas import BARE, NOTATION, random_formula
+from tests.typeset.formulas import BARE, NOTATION, normal, random_formula
 
 READ = [
     (r"\boldsymbol{\theta} D_1 (-D_0)^{-1} \mathbf{e} = 1", "theta*D1*(-D0)^-1*e == 1"),
@@ -158,20 +158,6 @@ def test_matrix_cells():
         parameters.A = '\begin{pmatrix} -(\lambda+\mu) & \frac{1}{2} \\ 2\mu & 1{,}5 \cdot 10^{-1} \end{pmatrix}'
     """
     assert repr(study(text).solve("A")) == "A = [[-lambda - mu, 1/2], [2*mu, 3/20]]"
-
-
-def normal(node):
-    """Without the differences that print does not show: nested products, and inv(X) against X^-1."""
-    node = s.map_children(node, normal)
-    match node:
-        case s.Call("inv", (operand,)):
-            return s.Power(operand, s.Negate(s.Number("1")))
-        case s.Number(text) if "e" in text:
-            figures, exponent = text.split("e")
-            return s.Product((s.Number(figures), parse(f"10^{exponent}")))
-        case s.Product(factors):
-            return s.Product(tuple(x for f in factors for x in (f.factors if isinstance(f, s.Product) else (f,))))
-    return node
 
 
 @pytest.mark.parametrize("notation", [NOTATION, BARE], ids=["declared", "bare"])

@@ -10,12 +10,15 @@ import pytest
 from symq.answers.result import Solution
 from symq.answers.verdict import Report
 from symq.files.document import files_below, load
+from symq.formula.latex import to_latex
 from symq.formula.latex_text import escape
+from symq.formula.parser import parse
 from symq.models.registry import MODELS, model_class
 from symq.render.csv import csv_text
 from symq.render.formats import Options, render
 from symq.verify.steps import check_steps
 from tests.support import ROOT, run, study
+from tests.typeset.formulas import normal
 from tests.typeset.tools import assert_compiles, in_article, in_chromium
 
 pytestmark = pytest.mark.filterwarnings("ignore::symq.core.errors.SymqWarning")
@@ -54,6 +57,12 @@ def derivations():
 def test_every_derivation_compiles_and_fits(derivations, tmp_path):
     assert_compiles(render(derivations, Options("latex", standalone=True, explain=True)), tmp_path)
     assert_compiles(in_article(render(derivations, Options("latex", explain=True))), tmp_path)
+
+
+def test_every_checked_formula_reads_back_from_its_latex(derivations):
+    for step in (step for report in derivations for step in report.steps if step.finding):
+        latex = to_latex(step.formula, step.notation)
+        assert normal(parse(f"${latex}$", step.notation)) == normal(step.formula), latex
 
 
 def test_every_model_compiles_and_fits(tmp_path):
