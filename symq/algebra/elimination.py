@@ -6,7 +6,6 @@ they soon become dense, and `interpolation` takes over.
 """
 
 import heapq
-import math
 from collections.abc import Iterable, Mapping
 
 import sympy
@@ -63,7 +62,7 @@ def least_fill_order(rows: Rows) -> list[Pivot]:
     def fill(state: int) -> int:
         return len(sources[state]) * len(targets[state])
 
-    waiting, done, pivots = sorted((fill(state), state) for state in range(len(rows))), set(), []
+    waiting, done, pivots = sorted((fill(state), state) for state in range(len(rows))), set[int](), []
     while len(done) < len(rows) - 1:
         cost, state = heapq.heappop(waiting)
         if state in done or cost != fill(state):
@@ -85,7 +84,7 @@ def _eliminate(rows: Rows, pivots: list[Pivot], field: RationalField, budget: fl
     scales, determinant, inflows = [field.element(1)] * len(rows), field.element(1), []
     for count, (state, sources, _) in enumerate(pivots):
         report_progress("eliminating states", count, len(pivots))
-        leaving = sum(rows[state].values())
+        leaving = sum(rows[state].values(), field.context.constant(0))
         outflow = lift(leaving) / scales[state]
         determinant *= outflow
         inflows.append(([(source, lift(rows[source][state]) / scales[source]) for source in sources], outflow))
@@ -107,7 +106,7 @@ def _eliminate(rows: Rows, pivots: list[Pivot], field: RationalField, budget: fl
     for count, (pivot, (entering, outflow)) in enumerate(zip(reversed(pivots), reversed(inflows), strict=True)):
         report_progress("substituting back", count, len(pivots))
         budget -= sum(weights[source].size * rate.size for source, rate in entering)
-        if budget < 0 and math.isfinite(budget) and count < len(pivots) / 2:
+        if budget < 0 and count < len(pivots) / 2:
             return None
         weights[pivot.state] = sum((weights[source] * rate for source, rate in entering), field.element(0)) / outflow
     return [weight.above for weight in weights]

@@ -73,7 +73,7 @@ class Interpolation:
         for state in range(len(self.rows)):
             report_progress("assembling the polynomials", state, len(self.rows))
             places = np.nonzero(np.any([table[state] for table in residues.values()], axis=0))
-            total = sum(table[state][places].astype(object) * units[prime] for prime, table in residues.items())
+            total: Any = sum(table[state][places].astype(object) * units[prime] for prime, table in residues.items())
             powers = np.stack(places, axis=1)
             if self.implied is not None:
                 powers[:, self.implied] = self.degree - powers.sum(axis=1)
@@ -123,7 +123,7 @@ def _on_grid(polynomial: fmpz_mpoly, nodes: list[list[int]], prime: int) -> Any:
 
     total = np.zeros([len(axis) for axis in nodes], np.uint64)
     for powers, coefficient in polynomial.terms():
-        term = np.uint64(int(coefficient) % prime)
+        term: Any = np.uint64(int(coefficient) % prime)
         for axis, power in zip(nodes, powers, strict=True):
             term = np.multiply.outer(term, np.array([pow(x, int(power), prime) for x in axis], np.uint64)) % prime
         total = (total + term) % prime

@@ -50,7 +50,7 @@ def by_stormpy(capacity):
         program = stormpy.parse_prism_program(str(path), prism_compatibility=True)
     queries = stormpy.parse_properties("S=? [i = 0 & j = 0]", program)
     model = stormpy.build_model[stormpy.RationalFunction](program, queries)
-    function = stormpy.model_checking(model, queries[0], only_initial_states=True).values[0]
+    function = stormpy.model_checking(model, queries[0], only_initial_states=True).get_value(model.initial_states[0])
     return Fraction(
         str(
             function.evaluate(

@@ -50,6 +50,12 @@ def test_a_formula_that_is_wrong_in_one_distant_state_is_refuted():
     assert verdict(line(1, 2), "balances(if(n == 5000, 0, 2^(-n)))") == "refuted"
 
 
+def test_a_product_that_starts_late_is_empty_until_then():
+    late = "balances(product(1/(k - 2), k, 3, n))"
+    assert verdict(line(1, "max(n - 2, 1)"), late) == verdict(line(1, "max(n - 2, 1)", 6), late) == "proved"
+    assert verdict(line(1, "max(n - 3, 1)"), late) == "refuted"
+
+
 def test_the_refutation_can_be_checked_with_a_pencil():
     found = finding(line(1, 2), "balances(3^(-n))")
     assert (found.counterexample, found.sides) == ({"n": "0"}, ("1", "2/3"))

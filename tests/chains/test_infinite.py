@@ -5,6 +5,7 @@ import pytest
 import sympy
 
 from symq.core.errors import InputError, SymqWarning, UnstableError
+from symq.models.chain import truncation
 from tests.chains.building import chain, line, verdict
 from tests.support import holds
 
@@ -69,6 +70,11 @@ def test_a_long_boundary_with_phases_agrees_with_a_finite_chain():
     for formula in ("mean(n*v)", "prob(n > 75)", "mean(sqrt(2)*n)"):
         result = queue("inf").solve(formula, 20)
         assert result.status in RIGOROUS and holds(result, queue(130).solve(formula, 40).value, "1e-35")
+
+
+def test_a_long_boundary_in_symbols():
+    study = line("a", "min(n, 45)", symbols=["a"])
+    assert verdict(study, "mean(min(n, 45)) == a and mean(n - min(n, 45)) == prob(n >= 45)*a/(45 - a)") == "proved"
 
 
 def test_batches_are_blocked_into_levels():
@@ -145,6 +151,24 @@ def test_unstable_chains_are_refused():
             study.solve("mean(n)")
         with pytest.raises(UnstableError, match="not stable"):
             study.model.refuse_if_unstable()
+
+
+def test_instability_with_two_unbounded_variables(monkeypatch):
+    def tandem(rate):
+        moves = (None, 1, {"i": "i + 1"}), ("i > 0", 3, {"i": "i - 1", "j": "j + 1"}), ("j > 0", rate, {"j": "j - 1"})
+        return chain({"i": "0..inf", "j": "0..inf"}, *moves)
+
+    with pytest.raises(UnstableError, match="is not stable"):
+        tandem("0.99").solve("mean(i)")
+    monkeypatch.setattr(truncation, "MOST_STATES", 3000)
+    with pytest.raises(UnstableError, match="seems unstable"), pytest.warns(SymqWarning, match="assumed"):
+        tandem("j/(2*j + 1)").solve("mean(i)")
+
+
+def test_a_mean_that_diverges_gets_no_digits(monkeypatch):
+    monkeypatch.setattr(truncation, "MOST_STATES", 500)
+    with pytest.warns(SymqWarning, match="did not converge"):
+        assert line(1, 2).solve("mean(2^n)").value is None
 
 
 def test_a_measure_inside_a_measure():

@@ -29,9 +29,9 @@ from symq.models.chain.envelope import Envelope
 from symq.models.chain.exploration import explore, volume, window
 from symq.models.chain.imbalance import Imbalance, probability, proof
 from symq.models.chain.jumps import Jump, jumps_of, moved
-from symq.models.chain.regions import FARTHEST_POWER, Region, aligned, as_gammas, growing_parts, needs, written_out
+from symq.models.chain.regions import FARTHEST_POWER, Region, aligned, as_gammas, growing_parts, needs
 from symq.models.chain.rules import Lattice, State, with_values
-from symq.models.chain.tables import is_defined
+from symq.models.chain.tables import is_defined, written_out
 from symq.models.chain.tails import STEP, UnsettledError, eventually, formulas_of
 
 _NEAR = 100
@@ -123,7 +123,7 @@ class BalanceProver:
                 flows += self._reset_inflows(region, jump, jump.reset)
         parts = list(map(region.smooth, [part for flow in flows for part in (flow.rate, flow.mass)]))
         if sympy.Tuple(*parts).has(sympy.Product, sympy.Sum):
-            parts = list(map(region.smooth, aligned(parts)))
+            parts = list(map(region.smooth, aligned(parts, region)))
         return [Flow(flow.source, *own) for flow, *own in zip(flows, parts[::2], parts[1::2], strict=True)]
 
     def _inflow(self, region: Region, jump: Jump, source: tuple[sympy.Expr, ...]) -> list[Flow]:
@@ -207,9 +207,10 @@ class BalanceProver:
     def _holds(self, region: Region, comparison: Any) -> bool:
         if comparison in (sympy.true, sympy.false):
             return bool(comparison)
-        if (comparison.lhs - comparison.rhs).is_positive and comparison.rel_op in (">", ">=", "!="):
+        difference, follows = comparison.lhs - comparison.rhs, comparison.rel_op in (">", ">=", "!=")
+        if (follows and difference.is_positive) or region.implies(comparison):
             return True
-        return region.implies(comparison) or self.facts.implies(comparison)
+        return (follows and region.is_evidently_positive(difference)) or self.facts.implies(comparison)
 
     def _is_met(self, region: Region, need: Any) -> bool:
         """A need of the symbols alone becomes a condition of the proof."""

@@ -1,69 +1,77 @@
-"""A long boundary, reduced exactly to those of its states that border on the first level.
+"""A quasi-birth-death chain with a long, sparse boundary, as a finite chain on that boundary and the first level.
 
-The chain is watched only while it is in the states that remain. What it earns in a state that goes is credited
-to the states that lead there, so a mean is the mean of these credits over the mean of the credited time.
+Watched only there, the chain comes back from a step up as G says. A state of the first level is credited with
+what is earned above it, as R says. A mean is then the mean of the credits over that of the credited time.
 """
 
-from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import sympy
+from sympy import ImmutableMatrix
 
-from symq.algebra.rational import Ratio, RationalField
-from symq.core.progress import report_progress
-from symq.formula.matrices import from_entries
+from symq.formula.matrices import ones
 from symq.models.chain.exploration import Graph
-from symq.models.chain.tables import Array
+from symq.models.chain.tables import Array, Table
+from symq.models.chain.tails import STEP
+from symq.models.finite import FiniteChain, Reward
+from symq.models.qbd import Blocks, QuasiBirthDeath
+from symq.models.qbd.blocks import members
+from symq.numerics.arithmetic import Matrix, Workspace
+from symq.numerics.graphs import reachable
+
+
+def without_boundary(down: ImmutableMatrix, local: ImmutableMatrix, up: ImmutableMatrix) -> Blocks:
+    """With one state in its place, on which G and R do not depend."""
+    order = local.rows
+    return Blocks(ImmutableMatrix([[-order]]), ones(1, order), down * ones(order), down, local, up)
 
 
 class Censoring:
-    """`boundary` and `first` are states of the graph. Those of the boundary go in the order given."""
+    """`boundary` and `first` are states of the graph; `engine` has the repeating blocks."""
 
-    def __init__(self, graph: Graph, boundary: Array, first: Array) -> None:
-        self._boundary = boundary.tolist()
-        self._transitions = graph.transitions(np.isin(graph.sources, boundary))
-        rising, falling = np.isin(graph.targets, first), np.isin(graph.sources, first)
-        self._border = {*graph.sources[rising].tolist(), *graph.targets[falling].tolist()}
-        self._reduce([])
-        self.kept = np.array([state for state in self._boundary if state in self._rows], np.int64)
+    def __init__(self, graph: Graph, boundary: Array, first: Array, engine: QuasiBirthDeath) -> None:
+        self.engine, states = engine, np.concatenate([boundary, first])
+        places = np.full(graph.size + 1, -1)
+        places[states] = np.arange(len(states))
+        kept = (places[graph.sources] >= 0) & (places[graph.targets] >= 0)
+        returns = (engine.blocks.up * engine.G()).todok()
+        added = np.array(list(returns), np.int64).reshape(-1, 2) + len(boundary)
+        self.chain = FiniteChain(
+            len(states),
+            np.append(places[graph.sources[kept]], added[:, 0]),
+            np.append(places[graph.targets[kept]], added[:, 1]),
+            np.append(graph.kinds[kept], len(graph.rates) + np.arange(len(returns))),
+            [*graph.rates, *returns.values()],
+            lambda state: graph.describe(states[state]),
+        )
+        self._time_on_boundary = Table([sympy.S.One], np.zeros(len(boundary), np.int64))
 
-    def _reduce(self, values: list[sympy.Expr]) -> None:
-        """In a field that holds the values too."""
-        self._field = field = RationalField([*{rate for _, _, rate in self._transitions}, *values])
-        rows: dict[int, dict[int, Ratio]] = {state: {} for state in self._boundary}
-        sources: dict[int, set[int]] = defaultdict(set)
-        for source, target, rate in self._transitions:
-            rows[source][target] = field.element(rate) + rows[source].get(target, 0)
-            sources[target].add(source)
-        self._shares: list[tuple[int, int, Ratio]] = []
-        for count, state in enumerate(self._boundary):
-            report_progress("reducing the boundary", count, len(self._boundary))
-            if state in self._border or not rows[state]:
-                continue
-            row = rows.pop(state)
-            outflow = sum(row.values(), field.element(0))
-            for source in sources.pop(state, set()) & rows.keys():
-                share = field.reduced(rows[source].pop(state) / outflow)
-                self._shares.append((source, state, share))
-                for target in row.keys() - {source}:
-                    rows[source][target] = share * row[target] + rows[source].get(target, 0)
-                    sources[target].add(source)
-        self._rows = rows
+    def expectation(self, boundary: Table, levels: Sequence[ImmutableMatrix], tail: ImmutableMatrix) -> sympy.Expr:
+        """`levels` are the rewards of the first levels, and `tail` those of the rest, as polynomials in `STEP`."""
+        return self.chain.expectation(*self._credited(boundary, levels, tail), per=self._time)
 
-    def local_block(self) -> sympy.ImmutableMatrix:
-        places, entries = {state: at for at, state in enumerate(self.kept.tolist())}, {}
-        for state, row in self._rows.items():
-            rates = {**row, state: -sum(row.values(), self._field.element(0))}
-            entries |= {(places[state], places[x]): self._field.expression(rates[x]) for x in rates if x in places}
-        return from_entries(len(places), len(places), entries)
+    @cached_property
+    def _time(self) -> Reward:
+        return self._credited(self._time_on_boundary, [], ones(self.engine.blocks.local.rows))
 
-    def gathered(self, rewards: list[sympy.Expr]) -> sympy.ImmutableMatrix:
-        """The rewards of the whole boundary, as a column for the states that are kept."""
-        distinct = list(dict.fromkeys(rewards))
-        if RationalField([*self._field.generators, *distinct]).generators != self._field.generators:
-            self._reduce(distinct)
-        credits = dict(zip(self._boundary, map(self._field.element, rewards), strict=True))
-        for source, state, share in self._shares:
-            if credits[state]:
-                credits[source] += share * credits[state]
-        return sympy.ImmutableMatrix([self._field.expression(credits[state]) for state in self.kept.tolist()])
+    def _credited(self, boundary: Table, levels: Sequence[ImmutableMatrix], tail: ImmutableMatrix) -> Reward:
+        order, columns = tail.rows, list(levels)
+        while tail.todok():
+            columns.append(tail.xreplace({STEP: sympy.S.Zero}))
+            tail = (tail.xreplace({STEP: STEP + 1}) - tail).expand()
+
+        def compute(w: Workspace) -> Matrix:
+            """By Horner's rule. The tail is a sum of binomial(j, k) times its differences, each worth RᵏZᵏ⁺¹."""
+            total = w.convert(ImmutableMatrix.zeros(order, 1))
+            for at in reversed(range(len(columns))):
+                total = w.convert(columns[at]) + w["R"] * total
+                total = w["Z"] * total if at >= len(levels) else total
+            return total
+
+        backward = [(j, i) for i, row in enumerate(self.engine.support.R) for j in members(row)]
+        paid = reachable(backward, {i for column in columns for i, _ in column.todok()})
+        uses = sorted({entry for column in columns for entry in column.values()}, key=sympy.default_sort_key)
+        credits = self.engine.value(compute, (order, 1), uses, [int(i in paid) for i in range(order)], len(levels))
+        return [*boundary.values, *credits], np.append(boundary.kinds, len(boundary.values) + np.arange(order))

@@ -240,12 +240,12 @@ def _matrix_geometric(levels: Levels) -> Iterator[Item]:
         f"This is a quasi-birth-death chain. Its level 0 holds the states with {name} < {levels.base}, and each "
         f"further level holds {each}. Q0, Q1 and Q2 lead down, within a level and up."
     )
-    if engine.blocks.boundary_local.rows < len(levels.members(0)):
-        yield Prose("The states of level 0 that do not border on level 1 are eliminated first.")
+    if levels.is_long:
+        yield Prose("Levels 0 and 1 are solved as a finite chain, in which Q2 G brings a step up back to level 1.")
         yield from _matrices({s.Name(key): engine.blocks.named[key] for key in ("Q0", "Q1", "Q2")})
     else:
         yield from _matrices({s.Name(key): block for key, block in engine.blocks.named.items()})
     yield qbd.G_EQUATION
-    yield from qbd.equations("U", "N", "R", "Z", "G0", "w", "p0", "p1")
+    yield from qbd.equations("U", "N", "R", *(() if levels.is_long else ("Z", "G0", "w", "p0", "p1")))
     yield Prose("The probabilities of each further level are those of the level below it, times R.")
     yield from (Equation(from_sympy(x), "assumed, or needed for stability") for x in engine.facts.conditions)

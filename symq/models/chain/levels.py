@@ -13,21 +13,19 @@ import numpy as np
 import sympy
 from sympy import ImmutableMatrix
 
-from symq.algebra.rational import tidy
 from symq.core import limits
 from symq.core.errors import UnstableError
-from symq.models.chain.censoring import Censoring
+from symq.models.chain.censoring import Censoring, without_boundary
 from symq.models.chain.exploration import Graph, TooManyStatesError, explore, reward, window
 from symq.models.chain.rules import Lattice
-from symq.models.chain.tables import Array, is_defined
+from symq.models.chain.tables import Array, Table, is_defined
 from symq.models.chain.tails import STEP, UnsettledError, along, far_moves, formulas_of, period_of
 from symq.models.qbd import Blocks, QuasiBirthDeath
 
-LONGEST_BOUNDARY = 50_000
-"""In values of the level, for the rules and for a reward."""
-_SHORT_BOUNDARY, _DENSE_BOUNDARY = 40, 500
-_LONGEST_CENSORING = 20_000
-"""The states of the boundary times those at one value of the level."""
+LONGEST_BOUNDARY = 200_000
+"""In values of the variable."""
+_MOST_REWARD_LEVELS = 50_000
+_SHORT_BOUNDARY = 40
 _WIDENINGS = 12
 _ROUNDS = 6
 
@@ -103,39 +101,35 @@ class Levels:
             return ImmutableMatrix.zeros(len(rows), len(self.at_height(j)[0]))
         return self.graph.block(rows, np.flatnonzero(self.graph.states[:, self.variable] == j - drop))
 
-    def blocks(self, boundary: Array) -> Blocks:
-        """With those states for the boundary."""
-        first, second, third = map(self.members, (1, 2, 3))
-        pairs = (boundary, boundary), (boundary, first), (first, boundary), (second, first), (second, second)
-        return Blocks(*(self.graph.block(*pair) for pair in (*pairs, (second, third))))
+    @property
+    def is_long(self) -> bool:
+        """Whether the boundary is better left to the sparse solver: the engine takes it as a dense block."""
+        return len(self.members(0)) > max(_SHORT_BOUNDARY, 2 * len(self.members(1)))
 
     @cached_property
-    def _censoring(self) -> Censoring | None:
-        """A long boundary is sparse, and the engine's is dense."""
-        boundary, phases = self.members(0), math.ceil(len(self.members(1)) / self.width)
-        if len(boundary) <= max(_SHORT_BOUNDARY, 2 * phases):
-            return None
-        is_irrational = any(not rate.is_Rational and not rate.free_symbols for rate in self.graph.rates)
-        if len(boundary) * phases <= _LONGEST_CENSORING and not (is_irrational and len(boundary) <= _DENSE_BOUNDARY):
-            return Censoring(self.graph, boundary, self.members(1))
-        if len(boundary) > _DENSE_BOUNDARY:
+    def blocks(self) -> Blocks:
+        """Without the boundary, if that is long."""
+        boundary, first, second, third = map(self.members, range(4))
+        if len(first) > limits.PHASES or (len(boundary) > limits.PHASES and not self.is_long):
             raise UnsettledError
-        return None
+        repeating = [self.graph.block(second, level) for level in (first, second, third)]
+        if self.is_long:
+            return without_boundary(*repeating)
+        pairs = (boundary, boundary), (boundary, first), (first, boundary)
+        return Blocks(*(self.graph.block(*pair) for pair in pairs), *repeating)
 
     @cached_property
     def engine(self) -> QuasiBirthDeath:
-        if len(self.members(1)) > limits.PHASES:
-            raise UnsettledError
-        censoring = self._censoring
-        blocks = self.blocks(censoring.kept if censoring else self.members(0))
-        if censoring:
-            blocks = Blocks(censoring.local_block(), *list(blocks.named.values())[1:])
         try:
-            return QuasiBirthDeath(blocks, self.graph.lattice.facts)
+            return QuasiBirthDeath(self.blocks, self.graph.lattice.facts)
         except UnstableError as error:
             if self.width > 1:
                 error.cause += f" (a level is {self.width} values of {self.graph.lattice.symbols[self.variable].name})"
             raise
+
+    @cached_property
+    def _censoring(self) -> Censoring:
+        return Censoring(self.graph, self.members(0), self.members(1), self.engine)
 
     def expectation(self, formula: sympy.Expr) -> sympy.Expr:
         """Raises UnsettledError unless the formula becomes a polynomial in the level."""
@@ -145,17 +139,15 @@ class Levels:
         settled = [along(formula, point | {symbol: point[symbol] + self.width * STEP}) for point in points]
         count = max(start for start, _ in settled)
         tail = ImmutableMatrix([value.xreplace({STEP: STEP + count}) for _, value in settled])
-        if count * self.width > LONGEST_BOUNDARY or not all(is_defined(x) and x.is_polynomial(STEP) for x in tail):
+        if count > _MOST_REWARD_LEVELS or not all(is_defined(x) and x.is_polynomial(STEP) for x in tail):
             raise UnsettledError
         rises = np.arange(count)[:, None, None] * self.width * (np.arange(len(lattice.symbols)) == self.variable)
         states = np.concatenate([graph.states[self.members(0)], *(phases + rises)])
         values, kinds = reward(lattice, states, formula)
-        rewards, split = [values[kind] for kind in kinds.tolist()], len(states) - count * len(phases)
-        levels = [ImmutableMatrix(rewards[at : at + len(phases)]) for at in range(split, len(states), len(phases))]
-        if not (censoring := self._censoring):
-            return engine.expectation(ImmutableMatrix(rewards[:split]), levels, tail.expand(), STEP)
-        earned = engine.expectation(censoring.gathered(rewards[:split]), levels, tail.expand(), STEP)
-        spent = engine.expectation(
-            censoring.gathered([sympy.S.One] * split), [], ImmutableMatrix.ones(len(phases), 1), STEP
-        )
-        return tidy(earned / spent)
+        split = len(states) - count * len(phases)
+        columns = kinds[split:].reshape(count, len(phases)).tolist()
+        levels = [ImmutableMatrix([values[kind] for kind in column]) for column in columns]
+        if self.is_long:
+            return self._censoring.expectation(Table(values, kinds[:split]), levels, tail.expand())
+        boundary = ImmutableMatrix([values[kind] for kind in kinds[:split].tolist()])
+        return engine.expectation(boundary, levels, tail.expand(), STEP)

@@ -148,7 +148,7 @@ class Chain(Model):
             if structure is None:
                 self._is_stable()
             elif not isinstance(structure, Graph):
-                structure.blocks(structure.members(1)).require_stability(self.facts.given())
+                structure.blocks.require_stability(self.facts.given())
 
     # Means
 
@@ -216,8 +216,8 @@ class Chain(Model):
 
         answer = is_stable(self.lattice) if self._is_infinite else None
         if answer is False:
-            name = self.lattice.symbols[self.lattice.unbounded[0]].name
-            raise UnstableError(f"the chain is not stable: far up, {name} rises more than it falls", "lower the load")
+            names = " or ".join(self.lattice.symbols[at].name for at in self.lattice.unbounded)
+            raise UnstableError(f"the chain is not stable: {names} rises more than it can fall", "lower the load")
         return bool(answer)
 
     @cached_property

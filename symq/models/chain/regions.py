@@ -10,15 +10,15 @@ import z3
 from symq.algebra.rational import tidy
 from symq.formula.evaluate import relation
 from symq.formula.matrices import Entry
-from symq.models.chain.arithmetic import Arithmetic, Term, UnsupportedError, holds
+from symq.models.chain.arithmetic import Arithmetic, Term, holds
 from symq.models.chain.envelope import linear_form
+from symq.models.chain.tables import written_out
 from symq.models.chain.tails import STEP
 from symq.numerics.balls import SIGNS, kleene
 
 FARTHEST_POWER = 20_000
 """No larger value is put into an exponent or a factorial."""
 _WIDEST_STRIP = 2_000
-_LONGEST_PRODUCT = 5_000
 _INDEX = sympy.Dummy("k", integer=True)
 
 
@@ -71,6 +71,12 @@ class Region:
                 return self.smooth(Entry(formula.args[0], *map(self._fixed, formula.args[1:])))
             except ValueError:
                 return sympy.nan
+        if isinstance(formula, sympy.Product | sympy.Sum) and formula.limits[-1].has(*self.arithmetic.symbols):
+            *inner, (index, low, high) = formula.limits
+            low, high = self.smooth(low), self.smooth(high)
+            if high.is_finite and self.decide(relation("<", high, low)):
+                return sympy.Integer(int(isinstance(formula, sympy.Product)))
+            return formula.func(formula.function, *inner, (index, low, high))
         if not isinstance(formula, sympy.Add | sympy.Mul | sympy.Pow | sympy.Function | sympy.Min | sympy.Max):
             return formula
         parts = [self.smooth(part) for part in formula.args]
@@ -93,6 +99,15 @@ class Region:
     def implies(self, condition: Any) -> bool:
         known = self.arithmetic.knows(condition)
         return known and self.arithmetic.model(*self.limits, z3.Not(self.arithmetic(condition))) is None
+
+    def is_evidently_positive(self, value: sympy.Expr) -> bool:
+        """Once each variable is written as its least value in the region, plus something."""
+        shifts = {}
+        for symbol in value.free_symbols & set(self.arithmetic.symbols):
+            least = self.arithmetic.value(self.model, symbol)
+            if self.implies(relation(">=", symbol, least)):
+                shifts[symbol] = least + sympy.Dummy(nonnegative=True)
+        return bool(sympy.expand_mul(value.xreplace(shifts)).is_positive)
 
     def find_equalities(self) -> None:
         for form in self.forms:
@@ -131,20 +146,24 @@ def growing_parts(formula: sympy.Basic, symbols: Iterable[sympy.Symbol]) -> list
     return [part for part in parts if (part.exp if part.is_Pow else part).has(*symbols)]
 
 
-def aligned(formulas: list[sympy.Expr]) -> list[sympy.Expr]:
+def aligned(formulas: list[sympy.Expr], region: Region) -> list[sympy.Expr]:
     """With factors and terms taken off products and sums, until those that differ only in their ends are the same."""
     families = defaultdict(list)
     for part in sympy.Tuple(*formulas).atoms(sympy.Product, sympy.Sum):
-        (index, low, high), *more = part.limits
-        offset, rest = high.as_coeff_Add()
-        if not more and offset.is_Integer and rest != 0 and high.is_finite:
-            families[part.func, part.function.xreplace({index: _INDEX}), low, rest].append((int(offset), part))
+        (index, *ends), *more = part.limits
+        (first, low), (last, high) = (end.as_coeff_Add() for end in ends)
+        is_free = sympy.Tuple(low, high).free_symbols <= set(region.arithmetic.symbols)
+        if not more and is_free and first.is_Integer and last.is_Integer and (low, high) != (0, 0):
+            families[part.func, part.function.xreplace({index: _INDEX}), low, high].append((first, last, part))
     changes = {}
-    for (kind, function, low, rest), members in families.items():
-        least, join = min(offset for offset, _ in members), sympy.Mul if kind is sympy.Product else sympy.Add
-        for offset, part in members:
-            taken = (function.xreplace({_INDEX: rest + step}) for step in range(least + 1, offset + 1))
-            changes[part] = join(kind(function, (_INDEX, low, rest + least)), *taken)
+    for (kind, function, low, high), members in families.items():
+        start, stop = max(first for first, _, _ in members), min(last for _, last, _ in members)
+        if region.decide(relation(">=", high + stop, low + start - 1)):
+            for first, last, part in members:
+                indices = [*(low + k for k in range(first, start)), *(high + k for k in range(stop + 1, last + 1))]
+                parts = [kind(function, (_INDEX, low + start, high + stop))]
+                parts += [function.xreplace({_INDEX: index}) for index in indices]
+                changes[part] = (sympy.Mul if kind is sympy.Product else sympy.Add)(*parts)
     return [formula.xreplace(changes) for formula in formulas]
 
 
@@ -164,22 +183,6 @@ def as_gammas(formula: sympy.Expr) -> sympy.Expr:
         return total
 
     return formula.replace(lambda part: isinstance(part, sympy.Product), rewrite)
-
-
-def written_out(formula: sympy.Expr) -> sympy.Expr:
-    """With the products and sums between two numbers multiplied and added out."""
-
-    def expand(part: Any) -> sympy.Expr:
-        *inner, (index, low, high) = part.limits
-        if not (low.is_Integer and high.is_Integer):
-            return part
-        if high - low > _LONGEST_PRODUCT:
-            raise UnsupportedError("a product or a sum in the formula is too long")
-        function = part.func(part.function, *inner) if inner else part.function
-        terms = (written_out(function.xreplace({index: sympy.Integer(k)})) for k in range(low, high + 1))
-        return (sympy.Mul if isinstance(part, sympy.Product) else sympy.Add)(*terms)
-
-    return formula.replace(lambda part: isinstance(part, sympy.Product | sympy.Sum), expand)
 
 
 def needs(formula: sympy.Expr) -> Iterator[Any]:

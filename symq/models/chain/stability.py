@@ -1,8 +1,8 @@
-"""Stability of a chain with one unbounded variable whose rates keep changing with it.
+"""Stability of an infinite chain whose levels do not repeat.
 
-Far out, the chain of jumps tends to one that does not depend on the level. If that drifts down in each of its closed
-classes, Foster's criterion holds for the level plus a function of the phase; if it drifts up in each, the chain
-is transient. Nothing is concluded in between.
+Each variable must be able to fall as much as it rises. With one unbounded variable there is more to say: far out, the
+chain of jumps tends to one that does not depend on the level. If that drifts down in each of its closed classes,
+Foster's criterion holds for the level plus a function of the phase; if it drifts up in each, the chain is transient.
 """
 
 from collections import defaultdict
@@ -19,11 +19,13 @@ from symq.models.chain.rules import Lattice, State
 from symq.models.chain.tails import STEP, FarMove, UnsettledError, far_moves, formulas_of, period_of
 from symq.numerics.graphs import closed_classes
 
-_MOST_PHASES = 200
+_MOST_PHASES, _MOST_RULES = 200, 200
 
 
 def is_stable(lattice: Lattice) -> bool | None:
     """Of a chain with infinitely many states. None if it cannot be told."""
+    if _cannot_balance(lattice):
+        return False
     if len(lattice.unbounded) != 1:
         return None
     try:
@@ -34,6 +36,28 @@ def is_stable(lattice: Lattice) -> bool | None:
         return False
     falls = all(lattice.facts.implies(relation("<", drift, sympy.S.Zero)) for drift in drifts)
     return True if falls and lively else None
+
+
+def _cannot_balance(lattice: Lattice) -> bool:
+    """True proves that no mean numbers of firings of the rules would leave each variable without a drift."""
+    rules, zero = lattice.rules, sympy.S.Zero
+    if len(rules) > _MOST_RULES:
+        return False
+    firings = [sympy.Dummy(nonnegative=True) for _ in rules]
+    is_constant = [not rule.rate.has(*lattice.symbols) and lattice.facts.is_positive(rule.rate) for rule in rules]
+    conditions = [
+        relation("==" if rule.guard == sympy.true else "<=", firing, rule.rate)
+        for rule, firing, constant in zip(rules, firings, is_constant, strict=True)
+        if constant
+    ]
+    for at, symbol in enumerate(lattice.symbols):
+        steps = [rule.target[at] - symbol for rule in rules]
+        if all(step.is_Integer for step in steps):
+            # The flows across each cut balance. Their sums do too, if one of them is finite.
+            growing = {sympy.sign(step) for step, constant in zip(steps, is_constant, strict=True) if not constant}
+            if not {1, -1} <= growing:
+                conditions.append(relation("==", sympy.Matrix(steps).dot(firings), zero))
+    return lattice.facts.given(*conditions).find_violation(sympy.false) is False
 
 
 def _far_drifts(lattice: Lattice, level: int) -> tuple[list[sympy.Expr], bool]:

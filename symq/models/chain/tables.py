@@ -23,6 +23,7 @@ NO, UNKNOWN, YES = range(3)
 """Truth values, in the order in which `and` is a minimum and `or` a maximum."""
 _MACHINE = 2**62
 _HIGHEST_POWER = 64
+_LONGEST_PRODUCT = 5_000
 
 Array = Any
 
@@ -97,7 +98,7 @@ class Tabulator:
         if is_plain and not any(map(is_matrix, varying)):
             return self._apply(varying, lambda known: _applied(formula, known))
         used = [symbol for symbol in self.symbols if formula.has(symbol)]
-        return self._apply(used, lambda known: settle(formula.xreplace(known), self.facts))
+        return self._apply(used, lambda known: settle(written_out(formula.xreplace(known)), self.facts))
 
     def _apply(self, parts: list[sympy.Expr], function: Callable[[dict[Any, Any]], sympy.Expr]) -> Table:
         tables, kinds = [self.table(part) for part in parts], np.zeros(self.size, np.int64)
@@ -160,6 +161,20 @@ _ON_INTEGERS: dict[Any, Callable[[list[Array], int], Fractions | None]] = {
 
 def is_defined(value: sympy.Expr) -> bool:
     return value.is_Rational or not value.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.I)
+
+
+def written_out(formula: sympy.Expr) -> sympy.Expr:
+    """With the products and sums between two numbers multiplied and added out."""
+
+    def expand(part: Any) -> sympy.Expr:
+        *inner, (index, low, high) = part.limits
+        if not (low.is_Integer and high.is_Integer and high - low < _LONGEST_PRODUCT):
+            return part
+        function = part.func(part.function, *inner) if inner else part.function
+        terms = (written_out(function.xreplace({index: sympy.Integer(k)})) for k in range(low, high + 1))
+        return (sympy.Mul if isinstance(part, sympy.Product) else sympy.Add)(*terms)
+
+    return formula.replace(lambda part: isinstance(part, sympy.Product | sympy.Sum), expand)
 
 
 def _applied(formula: sympy.Expr, known: dict[Any, Any]) -> sympy.Expr:

@@ -7,14 +7,14 @@ Transitions that would leave it are dropped. The error is judged from the last t
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import sympy
 from flint import arb
 
 from symq.core.budget import allowance
-from symq.core.errors import InputError, UnstableError
+from symq.core.errors import InputError, UnstableError, warn
 from symq.core.progress import report_progress
 from symq.models.chain.exploration import Graph, TooManyStatesError, explore, reward
 from symq.models.chain.rules import Lattice
@@ -29,7 +29,7 @@ _SLOWEST_GROWTH = 1.1
 _SLOWEST_CONVERGENCE = 0.85
 """The largest ratio of successive changes that is trusted to go on."""
 _CROWDED = 0.05
-"""With this much probability in the outer half of the widest window, a chain is taken to be unstable."""
+"""With this much probability in its outer half, a window is too narrow to judge by."""
 
 
 def _ball(value: sympy.Expr, goal: int) -> arb:
@@ -91,9 +91,13 @@ class Window:
         outer = self._shares(self.graph.states) >= 0.5
         return [_ball(self.chain.probability(column), _ROUGH_BITS) for column in outer.T]
 
+    @property
+    def is_crowded(self) -> bool:
+        return not all(mass < _CROWDED for mass in self.outer_masses)
+
     def wider(self) -> list[int]:
         """The next widths: the slower a variable's tail falls, the more it gets."""
-        fastest = {1: 2.0, 2: 1.4}.get(len(self.widths), 1.25)
+        fastest = {1: 2.0, 2: 2.0 if self.is_crowded else 1.4}.get(len(self.widths), 1.25)
         depths = [max(-float(mass.upper().log()), 1) if mass > 0 else math.inf for mass in self.outer_masses]
         shares = [min(depths) / depth if depth < math.inf else 1 - (min(depths) < math.inf) for depth in depths]
         factors = [max(fastest * share, _SLOWEST_GROWTH) for share in shares]
@@ -111,7 +115,7 @@ class Truncation:
         self.lattice, self.floors, self.assumed = lattice, floors, assumed
         moves = (rule.target[at] - lattice.symbols[at] for rule in lattice.rules for at in lattice.unbounded)
         longest = max((abs(int(move)) for move in moves if move.is_Integer), default=1)
-        width = {1: 16, 2: 12}.get(len(floors), 6) + 2 * longest
+        width = {1: 16, 2: 12, 3: 6, 4: 6}.get(len(floors), 3) + 2 * longest
         self._windows = [Window(lattice, floors, [width] * len(floors))]
         self._is_widest = False
 
@@ -148,37 +152,39 @@ class Truncation:
 
     def estimate(self, read: Reading) -> Quantity:
         known: dict[int, arb] = {}
+        stalled: list[int] = []
 
         def enclose(goal: int) -> arb:
+            goal = min([goal, *stalled])  # more bits are of no use where the windows fell short
             if goal not in known:
                 with precision(goal + GUARD_BITS):
-                    known[goal] = self._converged(read, goal)
+                    known[goal], converged = self._converged(cache(lambda window: read(window, goal + 4)), goal)
+                stalled.extend([] if converged else [goal])
             return known[goal]
 
         return Quantity("mean", enclose, Status.ESTIMATED)
 
-    def _converged(self, read: Reading, goal: int) -> arb:
-        values: list[arb] = []
-        ball = UNKNOWN
+    def _converged(self, read: Callable[[Window], tuple[arb, arb]], goal: int) -> tuple[arb, bool]:
+        ball, seen = UNKNOWN, []
         for window in self.windows():
-            value, at_edge = read(window, goal + 4)
-            values.append(value)
+            seen.append(window)
             if window.graph.is_closed:
-                return value
+                return read(window)[0], True
             # While the chain still crowds the edge, a value that has stopped changing says nothing.
-            if len(values) < 3 or not max(window.outer_masses) < _CROWDED:
+            if len(seen) < 3 or window.is_crowded:
                 continue
-            ball = widened(value, _remaining_change(*values[-3:]) + at_edge.abs_upper())
+            value, at_edge = read(window)
+            ball = widened(value, _remaining_change(*(read(own)[0] for own in seen[-3:])) + at_edge.abs_upper())
             if ball.is_finite() and ball.rad() <= (abs(value) + 2 ** arb(-goal)).lower() * 2 ** arb(4 - goal):
-                return ball
-        masses = window.outer_masses
-        if self.assumed and self._is_widest and max(masses) > _CROWDED:
+                return ball, True
+        size, masses = window.graph.size, window.outer_masses
+        if self.assumed and window.is_crowded and len(seen) > 3:
             name = self.lattice.symbols[self.lattice.unbounded[masses.index(max(masses))]].name
-            raise UnstableError(
-                f"the chain seems unstable: {name} still grows with the truncation at {window.graph.size:,} states",
-                "lower the load, or bound the variable",
-            )
-        return ball
+            cause = f"the chain seems unstable, or nearly so: {name} still grows with the truncation at {size:,} states"
+            raise UnstableError(cause, "lower the load, or bound the variable")
+        if not ball.is_finite():
+            warn(f"the truncations did not converge within {size:,} states; a mean may be infinite")
+        return ball, False
 
 
 def _remaining_change(first: arb, second: arb, third: arb) -> arb:

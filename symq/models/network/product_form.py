@@ -6,7 +6,7 @@ the impatient customers of a station go to another in different shares, six of t
 traffic equations give Λ, and the equations of all states hold.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, combinations, islice, product
@@ -19,6 +19,7 @@ from symq.algebra.rational import Ratio, RationalField, tidy
 from symq.algebra.sampling import Point
 from symq.answers.derivation import Equation, Item, Prose
 from symq.answers.verdict import Finding, Verdict
+from symq.core.errors import NoClosedFormError
 from symq.core.progress import report_progress
 from symq.formula import syntax as s
 from symq.formula.evaluate import relation
@@ -76,7 +77,7 @@ class Conflict:
 
     sender: int
     receiver: int
-    weights: list[tuple[Excess, Ratio]]
+    weights: Sequence[tuple[Excess, Ratio]]
     total: sympy.Expr
     gap: sympy.Expr
 
@@ -145,7 +146,7 @@ class ProductForm:
         for count, state in enumerate(self._deciding_states()):
             report_progress("checking the product form, states", count)
             if (residual := equations.residual(state)) and not self.facts.is_zero(equations.field.expression(residual)):
-                raise ArithmeticError("the marginals could not be checked against the balance equations")
+                raise NoClosedFormError("the marginals could not be checked against the balance equations")
         for i in range(1, self.stations.count + 1):
             least, rate = equations.least.get(i, 0), self.arrivals.get(i, ZERO)
             first, ratio = (tidy(rate / self.stations.departures(i, least + k)) if rate != 0 else ZERO for k in (1, 2))
