@@ -47,8 +47,11 @@ class Measure:
 
     @property
     def signature(self) -> str:
-        names = ", ".join(parameter.name for parameter in self.parameters)
-        return self.name if not names else f"{self.name}({names})" if self.required else f"{self.name}[({names})]"
+        names = [parameter.name for parameter in self.parameters]
+        if not self.required:
+            return self.name + f"[({', '.join(names)})]" * bool(names)
+        optional = "".join(f", {name}" for name in names[self.required :])
+        return f"{self.name}({', '.join(names[: self.required])}{f'[{optional}]' * bool(optional)})"
 
     @property
     def notation(self) -> dict[str, str]:

@@ -37,9 +37,12 @@ class Balls:
     def above(self, top: arb_mat, bottom: arb_mat) -> arb_mat:
         return arb_mat(top.tolist() + bottom.tolist())
 
-    def largest(self, column: arb_mat) -> arb:
-        """A bound on the size of every entry."""
-        return reduce(arb.max, (entry.abs_upper() for entry in column.entries()))
+    def identity(self, order: int) -> arb_mat:
+        return arb_mat(order, order, 1)
+
+    def norm(self, matrix: arb_mat) -> arb:
+        """A bound on the largest sum of sizes in a row."""
+        return reduce(arb.max, (sum(map(abs, row), arb(0)).abs_upper() for row in matrix.tolist()))
 
 
 class Workspace:

@@ -88,13 +88,9 @@ class Doubles:
         return self._known[value]
 
     def matrix(self, exact: sympy.MatrixBase) -> Stack:
-        array = np.zeros((self.count, *exact.shape))
-        entries = exact.todok()
-        if entries:
-            rows, columns = zip(*entries, strict=True)
-            values = [self.number(entry) for entry in entries.values()]
-            array[:, rows, columns] = np.stack(np.broadcast_arrays(*values), axis=-1) if self.points else values
-        return Stack(array)
+        values = [self.number(entry) for entry in exact.as_immutable().args[2]]  # its entries, with no conversion
+        array = np.stack(np.broadcast_arrays(np.empty(self.count), *values)[1:], axis=-1) if self.points else values
+        return Stack(np.asarray(array, dtype=float).reshape(self.count, *exact.shape))
 
     def scaled(self, matrix: Stack, scalar: Stack) -> Stack:
         return Stack(matrix.array * scalar.array)
@@ -105,7 +101,10 @@ class Doubles:
     def above(self, top: Stack, bottom: Stack) -> Stack:
         return Stack(np.concatenate([top.array, bottom.array], axis=1))
 
-    def largest(self, column: Stack) -> float:
-        """Over the points that are still numbers."""
-        sizes = np.abs(column.array)
-        return float(sizes.max(initial=0, where=np.isfinite(sizes)))
+    def identity(self, order: int) -> Stack:
+        return Stack(np.eye(order)[None])
+
+    def norm(self, matrix: Stack) -> float:
+        """The largest sum of sizes in a row, over the points that are still numbers."""
+        sums = np.abs(matrix.array).sum(axis=2)
+        return float(sums.max(initial=0, where=np.isfinite(sums)))

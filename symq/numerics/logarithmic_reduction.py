@@ -7,7 +7,6 @@ then ends in V, and only its thin left factor is kept, so a round costs one full
 
 from typing import Any
 
-import sympy
 from flint import arb, arb_mat
 
 from symq.core.progress import report_progress
@@ -20,10 +19,10 @@ def partial_sum(
     """X such that X·V lies below G, and within `tolerance` of it unless the rounds run out."""
     leave = (-local).inv()
     H, L = leave * up, leave * down
-    e, I = numbers.matrix(sympy.ones(up.nrows(), 1)), numbers.matrix(sympy.eye(2 * V.nrows()))
+    I = numbers.identity(2 * V.nrows())
     history, missing = [], 1
     for count in range(rounds):
-        escape = numbers.largest(H * e)
+        escape = numbers.norm(H)
         missing = missing * escape if escape < 1 else missing
         if missing < tolerance or not escape < 2:  # or the balls have blown up
             break
@@ -33,7 +32,9 @@ def partial_sum(
         inner = (I - W * P).inv()
         twice_down = L * (V * L)
         L = twice_down + P * (inner * (W * twice_down))
-        if missing * escape * escape * _bound(numbers, inner) < tolerance:  # the next H would only be thrown away
+        if (
+            missing * escape * escape * (1 + 2 * numbers.norm(inner)) < tolerance
+        ):  # the next H would only be thrown away
             break
         twice_up = H * H
         H = twice_up + P * (inner * (W * twice_up))
@@ -41,10 +42,6 @@ def partial_sum(
     for H, earlier in reversed(history):
         L = earlier + H * L
     return L
-
-
-def _bound(numbers: Any, inner: Matrix) -> Any:
-    return 1 + 2 * numbers.largest(inner * numbers.matrix(sympy.ones(inner.ncols(), 1)))
 
 
 def enclose_thin_g(down: arb_mat, V: arb_mat, local: arb_mat, up: arb_mat, bits: int) -> arb_mat:

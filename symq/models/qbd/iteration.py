@@ -15,10 +15,7 @@ from symq.numerics.arithmetic import Balls, Workspace
 
 def iterate(w: Workspace, eps_G: arb, eps_F: arb) -> None:
     """Put G, p0 and the sums m0, m1, m2 in the workspace. If time runs out, they are simply worse."""
-
-    def norm(matrix: arb_mat) -> arb:
-        return Balls().largest(arb_mat([[sum(map(abs, row))] for row in matrix.tolist()]))
-
+    norm = Balls().norm
     deadline = time.monotonic() + allowance() / 16
     leave, G, step = (-w["Q1"]).inv().mid(), w["I1"], 0
     while time.monotonic() < deadline:
