@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from symq.algebra.noncommutative.sympy_form import normal_form
     from symq.answers.result import Result
+    from symq.api.expansion import expand
     from symq.api.problem import Problem, check, load, model
     from symq.api.processes import flow, law
     from symq.core.errors import InputError, SymqWarning
-    from symq.models.expansion.own_equation import expand
 
 __all__ = [
     "InputError",
@@ -35,7 +35,7 @@ _HOMES = {
     "api.problem": ("Problem", "check", "load", "model"),
     "api.processes": ("flow", "law"),
     "core.errors": ("InputError", "SymqWarning"),
-    "models.expansion.own_equation": ("expand",),
+    "api.expansion": ("expand",),
 }
 
 

@@ -2,6 +2,7 @@
 
 import gc
 import io
+import os
 import pkgutil
 import sys
 from importlib import import_module
@@ -10,9 +11,11 @@ from typing import Annotated
 import typer
 
 from symq.cli import commands
+from symq.core.errors import excerpt
 
 _ORDER = ("solve", "check", "derive", "sweep", "simulate", "new")
 """In the help, these come first."""
+_OWN_FAULT = 70
 
 
 def _show_version(asked: bool) -> None:
@@ -59,5 +62,11 @@ def main() -> None:
             stream.reconfigure(errors="replace", **({} if stream.isatty() else {"encoding": "utf-8"}))  # type: ignore[arg-type]
     try:
         application(sys.argv[1] if sys.argv[1:] else "")(prog_name="symq")
+    except Exception as fault:
+        if os.environ.get("SYMQ_DEBUG"):
+            raise
+        print(f"symq failed, through a fault of its own: {excerpt(repr(fault), 200)}", file=sys.stderr)
+        print("  please report it with the file; SYMQ_DEBUG=1 shows where it happened", file=sys.stderr)
+        sys.exit(_OWN_FAULT)
     finally:
         gc.freeze()  # nothing is gained by collecting it all at exit

@@ -64,12 +64,7 @@ class Expansion:
 
 
 def expand(A: Any, u: str | sympy.Symbol = "u", *, given: str | None = None) -> Expansion:
-    """Expand H′ = H·A(u) for a row H of partial characteristic functions, where A(0) is an irreducible generator.
-
-    `A` is a square matrix of SymPy expressions or strings in `u`; in a string the imaginary unit is j, and other
-    names are positive symbols. With `given` ("MAP" or "MMAP(K)") it is instead one formula in that family's
-    letters, such as "D0 + exp(j*u)*D1 + exp(2*j*u)*D2", and the expansion holds for matrices of any order.
-    """
+    """See `symq.expand`."""
     name = getattr(u, "name", u)
     return _of_letters(A, name, given) if given else _of_matrix(A, name)
 
