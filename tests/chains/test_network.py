@@ -65,6 +65,15 @@ def test_the_condition_in_symbols():
     )
 
 
+def test_a_symbol_for_everything():
+    served, impatient = ([[f"{x}{i}{j}" for j in (1, 2)] for i in (1, 2)] for x in "pr")
+    symbols = ["lambda mu1 mu2 nu1 nu2", *(name for row in (*served, *impatient) for name in row)]
+    rates = ("mu1", "mu2"), ("nu1", "nu2"), "lambda"
+    found = finding(network(served, impatient, *rates, symbols=symbols), "product_form")
+    point = network(served, impatient, *rates, symbols=symbols).at(found.counterexample)
+    assert found.verdict == verdict(point, "product_form") == "refuted"
+
+
 def test_many_stations():
     count = 12
     onward = [["1/2" if j in (i + 1, i - 3) else 0 for j in range(count)] for i in range(count)]

@@ -185,7 +185,7 @@ class Chain(Model):
         if symbols := symbols_of(sympy.Tuple(formula, *formulas_of(lattice))) - set(lattice.symbols):
             self._is_stable()
             names = ", ".join(sorted(symbol.name for symbol in symbols))
-            reason = f"symq has no closed form for it in this infinite chain; give {names} a value with --set"
+            reason = f"symq has no closed form for it in this infinite chain; use --set for {names}"
             raise NoClosedFormError(reason, general_balance(lattice), NOTATION)
         floors = [max(pair) for pair in zip(self._floors, thresholds(lattice, [formula]), strict=True)]
         floors = floors if self._is_affordable(floors) else self._floors

@@ -18,7 +18,7 @@ _TRIAL_STATES = 400
 
 def check_every_state(graph: Graph, formula: sympy.Expr) -> Finding:
     lattice = graph.lattice
-    reason = f"by exact algebra in each of the {graph.size:,} states"
+    reason = f"by exact algebra in every state, of which there are {graph.size:,}"
     provisos = [sympy.Ne(x.base, 0) for x in formula.atoms(sympy.Pow) if x.exp.is_negative and x.base.free_symbols]
     conditions = [x for x in provisos if not x.has(*lattice.symbols) and not lattice.facts.implies(x)]
     return _first_failure(graph, formula, range(graph.size)) or proof(reason, [*lattice.facts.conditions, *conditions])

@@ -9,7 +9,7 @@ traffic equations give Λ, and the equations of all states hold.
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, combinations, islice, product
+from itertools import combinations, islice, product
 from typing import Any
 
 import sympy
@@ -185,10 +185,7 @@ class ProductForm:
         stations, fallback = self.stations, None
         if not stations.symbols:
             return {} if holds_at(condition, {}) else None
-        routes = self.facts.points(stations.P.free_symbols | stations.R.free_symbols)
-        plain = (dict.fromkeys(stations.symbols, sympy.S.One) | point for point in islice(routes, _TRIALS))
-        candidates = chain(plain, islice(self.facts.points(stations.symbols), _TRIALS))
-        for tried, point in enumerate(x for x in candidates if holds_at(condition, x)):
+        for tried, point in enumerate(x for x in self._candidates(condition) if holds_at(condition, x)):
             for share in (1, 2, 10, 100):
                 lighter = point | {x: point[x] / share for x in stations.arrival_rate.free_symbols}
                 lighter = dict(sorted(lighter.items(), key=lambda pair: pair[0].name))
@@ -200,6 +197,17 @@ class ProductForm:
             if fallback and tried >= _PATIENCE:
                 break
         return fallback
+
+    def _candidates(self, condition: Any) -> Iterator[Point]:
+        """Not all admissible. Random routes seldom keep every row's sum below 1, so small ones come first."""
+        stations, ones = self.stations, dict.fromkeys(self.stations.symbols, sympy.S.One)
+        routes = sorted(stations.P.free_symbols | stations.R.free_symbols, key=lambda symbol: symbol.name)
+        small = ones | dict.fromkeys(routes, sympy.Rational(1, 2 * stations.count))
+        yield from (small | {symbol: small[symbol] / 2} for symbol in routes)
+        yield from (ones | point for point in islice(self.facts.points(routes), _TRIALS))
+        yield from islice(self.facts.points(stations.symbols), _TRIALS)
+        if isinstance(point := self.facts.find_violation(sympy.Not(condition)), dict):
+            yield ones | point
 
     def _proof(self) -> Finding:
         lines: list[Item] = []
