@@ -62,13 +62,13 @@ def derivation(model: "MapPh1") -> Derivation:
     )
     Q00, Q01, Q10, Q0, Q1, Q2 = map(s.Name, formulas.BLOCKS)
     pattern = ((Q00, Q01, None, None), (Q10, Q1, Q2, None), (None, Q0, Q1, Q2), (None, None, Q0, Q1))
-    generator = (
+    generator: tuple[Item, ...] = (
         Prose("A state is the number of customers, the arrival phase and the service phase, in that order."),
         BlockMatrix(s.Name("Q"), pattern, infinite=True),
         *(_stated(name, text, blocks[name]) for name, text in formulas.BLOCKS.items()),
     )
     stable = model.facts.plain(relation("<", model.load(), sympy.S.One))
-    stability = (
+    stability: tuple[Item, ...] = (
         _stated("load", "lambda*b1", model.load()),
         Prose(
             "The chain is ergodic just when the load is below 1" + (", as it is here." if stable == sympy.true else ":")
