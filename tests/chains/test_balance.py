@@ -2,7 +2,9 @@ import random
 
 import pytest
 
-from symq.core.errors import InputError
+from symq.core.errors import InputError, SymqWarning
+from symq.formula.text import to_text
+from symq.models.chain import balance
 from tests.chains.building import chain, finding, line, verdict
 
 RATES = {"symbols": ["lambda", "mu"]}
@@ -161,3 +163,35 @@ def test_random_thresholds(seed):
     for guess in (cut - 1, cut, cut + 1):
         law = f"({a}/{b})^min(n, {guess})*({a}/{c})^max(n - {guess}, 0)"
         assert verdict(study, f"balances({law})") == ("proved" if guess == cut else "refuted")
+
+
+def test_a_distant_state_that_is_never_reached_refutes_nothing(monkeypatch):
+    """n + k stays even, which the invariant does not see."""
+    monkeypatch.setattr(balance, "_MOST_PATH_TESTS", 100)
+    moves = (None, 1, {"n": "n + 1", "k": "1 - k"}), ("n > 0", 2, {"n": "n - 1", "k": "1 - k"})
+    study = chain({"n": "0..inf", "k": "0..1"}, *moves)
+    assert verdict(study, "balances(if(n == 10^6 and k == 1, 0, 2^(-n)))") == "undecided"
+    assert verdict(study, "balances(if(n == 10^6 and k == 0, 0, 2^(-n)))") == "refuted"
+
+
+def test_a_path_to_a_distant_counterexample_may_turn():
+    moves = (None, 1, {"a": "a + 1"}), ("a > 0", 2, {"a": "a - 1", "b": "b + 1"})
+    study = chain({"a": "0..inf", "b": "0..inf"}, *moves, ("b > 0", "if(b > 10^8, 3, 2)", {"b": "b - 1"}))
+    assert finding(study, "balances(2^(-a - b))").counterexample == {"a": "0", "b": "100000000"}
+
+
+def test_a_power_may_start_at_a_distant_threshold():
+    study = line("lambda", "if(n > 10^6, 3*mu, mu)", **RATES)
+    assert verdict(study, "balances((lambda/mu)^n/3^max(n - 10^6, 0))") == "proved"
+    assert verdict(study, "balances((lambda/mu)^n/2^max(n - 10^6, 0))") == "refuted"
+
+
+@pytest.mark.parametrize("top", [3, "inf"])
+def test_a_formula_that_vanishes_draws_a_warning(top):
+    with pytest.warns(SymqWarning, match="0 in every state"):
+        assert verdict(line(1, 2, top), "balances(if(n < 0, 1, 0))") == "proved"
+
+
+def test_a_divisor_that_depends_on_the_state_is_a_condition():
+    found = finding(line(1, 1, 1, **RATES), "balances(1/(mu - n*lambda) + 1/(mu - (1 - n)*lambda))")
+    assert (found.verdict, list(map(to_text, found.conditions))) == ("proved", ["mu - lambda != 0"])

@@ -125,6 +125,27 @@ def test_a_far_tail_is_not_taken_for_zero():
     assert result.reached and holds(result, mpmath.exp(-1) / mpmath.factorial(200))
 
 
+def test_a_second_mode_beyond_a_deep_valley_is_found():
+    """Schlögl's reaction. The first mode is at 0 and nearly all the mass is near 345."""
+    result = line("1 + n*(n - 1)/20", "2*n + n*(n - 1)*(n - 2)/8000").solve("mean(n)")
+    weights = [mpmath.mpf(1)]
+    for n in map(mpmath.mpf, range(1500)):
+        weights.append(weights[-1] * (1 + n * (n - 1) / 20) / (2 * (n + 1) + (n + 1) * n * (n - 1) / 8000))
+    truth = mpmath.fdot(weights, range(len(weights))) / mpmath.fsum(weights)
+    assert truth > 300 and result.reached and holds(result, truth)
+
+
+def test_a_tiny_probability_gets_its_digits():
+    result = line(500, "n").solve("prob(n == 0)", 30)
+    assert result.reached and holds(result, mpmath.exp(-500))
+
+
+def test_a_mean_that_cancels_is_not_refined_for_ever():
+    study = line(1, "n")
+    assert holds(study.solve("mean(n - 1)"), 0)
+    assert max(window.graph.size for window in study.model.truncation(sympy.S.One)._windows) < 1000
+
+
 def test_two_unbounded_variables_and_assumed_stability():
     moves = (None, 1, {"i": "i + 1"}), ("i > 0", 3, {"i": "i - 1", "j": "j + 1"}), ("j > 0", "2*j", {"j": "j - 1"})
     with pytest.warns(SymqWarning, match="stability .* is assumed"):

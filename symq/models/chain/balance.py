@@ -19,7 +19,7 @@ from symq.algebra.rational import tidy
 from symq.algebra.sampling import Point
 from symq.answers.derivation import Equation, Item, Prose
 from symq.answers.verdict import Finding, Verdict
-from symq.core.errors import InputError, excerpt
+from symq.core.errors import InputError, excerpt, warn
 from symq.core.progress import report_progress
 from symq.formula import syntax as s
 from symq.formula.evaluate import relation
@@ -27,9 +27,18 @@ from symq.formula.from_sympy import from_sympy, spell
 from symq.models.chain.arithmetic import Arithmetic, UnsupportedError
 from symq.models.chain.envelope import Envelope
 from symq.models.chain.exploration import explore, volume, window
-from symq.models.chain.imbalance import Imbalance, probability, proof
+from symq.models.chain.imbalance import ONLY_ZEROS, Imbalance, probability, proof
 from symq.models.chain.jumps import Jump, jumps_of, moved
-from symq.models.chain.regions import FARTHEST_POWER, Region, aligned, as_gammas, growing_parts, needs
+from symq.models.chain.paths import Paths
+from symq.models.chain.regions import (
+    FARTHEST_POWER,
+    Region,
+    aligned,
+    as_gammas,
+    growing_parts,
+    needs,
+    without_long_shifts,
+)
 from symq.models.chain.rules import Lattice, State, with_values
 from symq.models.chain.tables import is_defined, written_out
 from symq.models.chain.tails import STEP, UnsettledError, eventually, formulas_of
@@ -37,6 +46,7 @@ from symq.models.chain.tails import STEP, UnsettledError, eventually, formulas_o
 _NEAR = 100
 """Past this, flows are taken relative to the formula's value, which may have very many digits."""
 _LARGEST_SEARCH = 300_000
+_MOST_PATH_TESTS = 4_000
 _MOST_RESET_TERMS = 300
 _TRIALS = 8
 _REGIONS_SHOWN = 12
@@ -64,6 +74,7 @@ class BalanceProver:
         self.jumps = jumps_of(lattice, self.arithmetic)
         self.envelope = Envelope(lattice, self.jumps, self.arithmetic)
         self.arithmetic.solver.add(self.envelope.contains(lattice.symbols))
+        self._path_tests = _MOST_PATH_TESTS
         self._moved: dict[tuple[Any, ...], Any] = {}
         for jump in self.jumps:
             self._refuse_faults(jump)
@@ -85,13 +96,14 @@ class BalanceProver:
         out = [jump for jump in self.jumps if leaving is None or jump.origin in leaving]
         into = [jump for jump in self.jumps if entering is None or jump.origin in entering]
         shown: list[Item] = []
-        count, doubt = 0, None
+        count, doubt, vanishes = 0, None, True
         with self.arithmetic.assuming():
             while (model := self.arithmetic.smallest()) is not None:
                 report_progress("proving balance, regions", count := count + 1)
                 region = Region(self.arithmetic, model, list(self.envelope.marks))
                 try:
                     flows = self._flows(region, out, into)
+                    vanishes &= flows[0].mass == 0
                     finding = self._in_region(region, flows)
                     shown += [self._equation(region, flows)] if count <= _REGIONS_SHOWN else []
                 except UnsolvedRegionError as lack:  # another region may still refute it
@@ -100,6 +112,8 @@ class BalanceProver:
                     return finding
                 doubt = doubt if doubt and doubt.verdict == Verdict.UNDECIDED else finding or doubt
                 self.arithmetic.solver.add(z3.Not(z3.And(*region.limits)))
+        if vanishes and not doubt:
+            warn(ONLY_ZEROS)
         regions = f"each of the {count} regions that cover" if count > 1 else "the one region that covers"
         more = [Prose(f"And so on in {count - len(shown)} more regions.")] if count > len(shown) else []
         return doubt or proof(f"by exact algebra in {regions} the states", self.facts.conditions, shown + more)
@@ -108,6 +122,8 @@ class BalanceProver:
         if (formula, state) not in self._moved:
             try:
                 self._moved[formula, state] = moved(formula, self.lattice, state)
+            except InputError as limit:
+                raise UnsupportedError(limit.cause) from None
             except (ValueError, TypeError):
                 raise UnsupportedError("the formula or a rate is undefined in some state") from None
         return self._moved[formula, state]
@@ -192,6 +208,8 @@ class BalanceProver:
             return False
         outflow, *inflows = (rate * mass for rate, mass in zip(parts[::2], parts[1::2], strict=True))
         residual = sympy.Add(*inflows) - outflow
+        if (general := without_long_shifts(residual)) != residual and is_zero(general, is_positive):
+            return True
         if residual.has(sympy.Product) and is_zero(as_gammas(residual), is_positive):
             return True
         has_equations = any(condition.has(sympy.Eq) for condition in self.facts.conditions)
@@ -235,7 +253,7 @@ class BalanceProver:
         if imbalance is None or values is None:
             return None
         finding = imbalance.refutation(values)
-        if self._reaches(states, point) is False:
+        if not (self._reaches(states, point) or self._has_paths(states, values)):
             reason = f"{finding.reason}; but the chain may never reach that state, or one that leads to it"
             return replace(finding, verdict=Verdict.UNDECIDED, reason=reason)
         return finding
@@ -258,8 +276,8 @@ class BalanceProver:
         outflow, inflow = (written_out(side.xreplace(point)) for side in sides)
         return Imbalance(self.lattice, states[0], outflow, inflow, unit)
 
-    def _reaches(self, states: list[State], point: Point) -> bool | None:
-        """False if a search near them misses one of the states; None if they are too far for a search."""
+    def _reaches(self, states: list[State], point: Point) -> bool:
+        """Whether a search from the initial state finds them all. It refuses the faults that it meets."""
         values = {symbol: point[symbol] for symbol in self.arithmetic.parameters}
         lattice = replace(
             self.lattice,
@@ -271,10 +289,15 @@ class BalanceProver:
         for margin in (1, 4, 32):
             tops = window(lattice, [max(column) + margin * stride for column in zip(*states, strict=True)])
             if volume(lattice, tops) > _LARGEST_SEARCH:
-                return None if margin == 1 else False
+                return False
             if all(state in explore(lattice, tops).places for state in states):
                 return True
         return False
+
+    def _has_paths(self, states: list[State], values: Point) -> bool:
+        found = all(map(Paths(self.envelope, self.jumps, values, self._path_tests).lead_to, states))
+        self._path_tests //= 1 if found else 2  # so that all the vain searches together stay short
+        return found
 
     def _equation(self, region: Region, flows: list[Flow]) -> Equation:
         def term(flow: Flow) -> s.Node:

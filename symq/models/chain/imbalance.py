@@ -20,6 +20,7 @@ from symq.models.chain.rules import Lattice, State
 from symq.models.chain.tables import is_defined
 from symq.numerics.quantity import symbols_of
 
+ONLY_ZEROS = "the formula is 0 in every state that the chain reaches, so it balances but is no law"
 _TRIALS = 20
 
 

@@ -19,7 +19,7 @@ from symq.formula.matrices import check_size
 from symq.models.base import Condition, Model, StateFormula, measure
 from symq.models.chain.exploration import Graph, TooManyStatesError, explore, reward, volume, window
 from symq.models.chain.rules import Lattice, check_lets, read_lattice
-from symq.models.chain.tails import UnsettledError, formulas_of, grows_forever, period_of, thresholds
+from symq.models.chain.tails import UnsettledError, drifts, formulas_of, grows_forever, period_of, thresholds
 from symq.models.finite import FiniteChain
 from symq.numerics.quantity import symbols_of
 
@@ -204,8 +204,13 @@ class Chain(Model):
 
     @cached_property
     def _floors(self) -> list[int]:
+        """Past the thresholds, and past the last mode: a window that ended in a valley would seem to be enough."""
         floors = thresholds(self.lattice, formulas_of(self.lattice))
+        past_modes = list(map(max, floors, thresholds(self.lattice, drifts(self.lattice))))
+        if self._is_affordable(past_modes):
+            return past_modes
         if self._is_affordable(floors):
+            warn(f"the drift turns as far out as {max(past_modes):,}; the estimates assume that no mode lies there")
             return floors
         warn(f"the rules change as far out as {max(floors):,}; the estimates assume that this makes no difference")
         return [min(floor, start + 8) for floor, start in zip(floors, self.lattice.initial, strict=True)]

@@ -18,6 +18,7 @@ from symq.numerics.balls import SIGNS, kleene
 
 FARTHEST_POWER = 20_000
 """No larger value is put into an exponent or a factorial."""
+_LONGEST_SHIFT = 5_000
 _WIDEST_STRIP = 2_000
 _INDEX = sympy.Dummy("k", integer=True)
 
@@ -124,8 +125,14 @@ class Region:
     def substituted(self, formula: sympy.Expr) -> sympy.Expr:
         """With the values that the region fixes."""
         near = {x: value for x, value in self.values.items() if abs(value.as_coeff_Add()[0]) <= FARTHEST_POWER}
-        kept = {part: part.xreplace(near) for part in growing_parts(formula, self.values.keys() - near.keys())}
+        growing = growing_parts(formula, self.values.keys() - near.keys())
+        kept = {part: part.xreplace(near) for part in growing if not self._stays_small(part)}
         return written_out(formula.xreplace(self.values | kept))
+
+    def _stays_small(self, part: sympy.Expr) -> bool:
+        """Such as 3^(n − 10⁶) near n = 10⁶."""
+        exponent = part.exp.xreplace(self.values) if part.is_Pow and not part.base.has(*self.values) else sympy.oo
+        return bool(exponent.is_Integer and abs(exponent) <= _LONGEST_SHIFT)
 
     def slice(self) -> bool:
         """Fix the form that takes the fewest values in the region; False if each takes many."""
@@ -144,6 +151,21 @@ def growing_parts(formula: sympy.Basic, symbols: Iterable[sympy.Symbol]) -> list
     """The parts whose number of digits grows with those symbols."""
     parts = formula.atoms(sympy.Pow, sympy.gamma, sympy.factorial, sympy.binomial, sympy.Product, sympy.Sum)
     return [part for part in parts if (part.exp if part.is_Pow else part).has(*symbols)]
+
+
+def without_long_shifts(formula: sympy.Expr) -> sympy.Expr:
+    """A more general formula, with a whole symbol for each large number in an exponent, such as that of 3^(n − 10⁹)."""
+    stand_ins: dict[sympy.Expr, sympy.Symbol] = {}
+
+    def shortened(power: sympy.Pow) -> sympy.Expr:
+        shift, rest = power.exp.as_coeff_Add()
+        if not shift.is_Integer or abs(shift) <= _LONGEST_SHIFT or rest == 0:
+            return power
+        near = next((x for x in stand_ins if abs(abs(shift) - x) <= _LONGEST_SHIFT), abs(shift))
+        symbol = stand_ins.setdefault(near, sympy.Dummy(integer=True))
+        return power.base ** (rest + sympy.sign(shift) * (symbol + abs(shift) - near))
+
+    return formula.replace(lambda part: part.is_Pow, shortened)
 
 
 def aligned(formulas: list[sympy.Expr], region: Region) -> list[sympy.Expr]:

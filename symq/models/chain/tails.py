@@ -209,6 +209,15 @@ def _differences(formulas: sympy.Tuple) -> Iterator[sympy.Expr]:
     yield from (a - b for part in formulas.atoms(sympy.Min, sympy.Max) for a, b in combinations(part.args, 2))
 
 
+def drifts(lattice: Lattice) -> list[sympy.Expr]:
+    """The rate at which each unbounded variable changes. Where one changes its sign, the law may have a mode."""
+
+    def change(rule: Rule, at: int) -> sympy.Expr:
+        return sympy.Piecewise((rule.rate * (rule.target[at] - lattice.symbols[at]), rule.guard), (0, True))
+
+    return [sympy.Add(*(change(rule, at) for rule in lattice.rules)) for at in lattice.unbounded]
+
+
 def formulas_of(lattice: Lattice) -> list[Any]:
     return [formula for rule in lattice.rules for formula in (rule.guard, rule.rate, *rule.target)]
 

@@ -25,6 +25,8 @@ from symq.numerics.quantity import Quantity, Status
 
 MOST_STATES = 300_000
 _ROUGH_BITS = 16
+_VANISHED_BITS = 200
+"""A mean that cannot be told from 0 with more bits than these is not refined further."""
 _SLOWEST_GROWTH = 1.1
 _SLOWEST_CONVERGENCE = 0.85
 """The largest ratio of successive changes that is trusted to go on."""
@@ -147,10 +149,12 @@ class Truncation:
             at_edge = window.chain.expectation(sizes, np.where(window.edge, kinds, len(values)))
             return _ball(mean, goal), _ball(at_edge, _ROUGH_BITS)
 
-        reward(self.lattice, self._windows[0].graph.states, formula)  # so that an undefined formula is refused at once
-        return self.estimate(read)
+        values, _ = reward(self.lattice, self._windows[0].graph.states, formula)  # refuses an undefined one at once
+        has_one_sign = all(x.is_nonnegative for x in values) or all(x.is_nonpositive for x in values)
+        return self.estimate(read, may_vanish=not has_one_sign)
 
-    def estimate(self, read: Reading) -> Quantity:
+    def estimate(self, read: Reading, may_vanish: bool = False) -> Quantity:
+        """A value that `may_vanish` by cancellation has no digits to reach, so a small absolute error will do."""
         known: dict[int, arb] = {}
         stalled: list[int] = []
 
@@ -158,13 +162,15 @@ class Truncation:
             goal = min([goal, *stalled])  # more bits are of no use where the windows fell short
             if goal not in known:
                 with precision(goal + GUARD_BITS):
-                    known[goal], converged = self._converged(cache(lambda window: read(window, goal + 4)), goal)
-                stalled.extend([] if converged else [goal])
+                    slack = 2 ** arb(-goal) * may_vanish
+                    known[goal], converged = self._converged(cache(lambda window: read(window, goal + 4)), goal, slack)
+                if not converged or (goal > _VANISHED_BITS and known[goal].contains(0)):
+                    stalled.append(goal)
             return known[goal]
 
         return Quantity("mean", enclose, Status.ESTIMATED)
 
-    def _converged(self, read: Callable[[Window], tuple[arb, arb]], goal: int) -> tuple[arb, bool]:
+    def _converged(self, read: Callable[[Window], tuple[arb, arb]], goal: int, slack: arb) -> tuple[arb, bool]:
         ball, seen = UNKNOWN, []
         for window in self.windows():
             seen.append(window)
@@ -175,7 +181,7 @@ class Truncation:
                 continue
             value, at_edge = read(window)
             ball = widened(value, _remaining_change(*(read(own)[0] for own in seen[-3:])) + at_edge.abs_upper())
-            if ball.is_finite() and ball.rad() <= (abs(value) + 2 ** arb(-goal)).lower() * 2 ** arb(4 - goal):
+            if ball.is_finite() and ball.rad() <= (abs(value) + slack).lower() * 2 ** arb(4 - goal):
                 return ball, True
         size, masses = window.graph.size, window.outer_masses
         if self.assumed and window.is_crowded and len(seen) > 3:
