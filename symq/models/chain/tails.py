@@ -212,10 +212,12 @@ def _differences(formulas: sympy.Tuple) -> Iterator[sympy.Expr]:
 def drifts(lattice: Lattice) -> list[sympy.Expr]:
     """The rate at which each unbounded variable changes. Where one changes its sign, the law may have a mode."""
 
-    def change(rule: Rule, at: int) -> sympy.Expr:
-        return sympy.Piecewise((rule.rate * (rule.target[at] - lattice.symbols[at]), rule.guard), (0, True))
+    def changes(at: int) -> Iterator[sympy.Expr]:
+        for rule in lattice.rules:
+            if rule.target[at] != lattice.symbols[at]:
+                yield sympy.Piecewise((rule.rate * (rule.target[at] - lattice.symbols[at]), rule.guard), (0, True))
 
-    return [sympy.Add(*(change(rule, at) for rule in lattice.rules)) for at in lattice.unbounded]
+    return [sympy.Add(*changes(at)) for at in lattice.unbounded]
 
 
 def formulas_of(lattice: Lattice) -> list[Any]:
