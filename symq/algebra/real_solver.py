@@ -222,7 +222,11 @@ class _Translation:
             ball = enclose(part, 100) if status_of(part) in (Status.EXACT, Status.CERTIFIED) else None
         except NotEnclosableError:
             return []
-        if ball is None or not ball.is_finite() or not 1e-300 < float(ball.abs_upper()) < 1e300:
+        if (
+            ball is None
+            or not (ball.is_finite() and ball.imag.is_zero())
+            or not 1e-300 < float(ball.abs_upper()) < 1e300
+        ):
             return []
         middle, radius = to_rational(ball.real.mid()), to_rational(ball.real.rad())
         return [y >= self.term(middle - radius), y <= self.term(middle + radius)]

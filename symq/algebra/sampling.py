@@ -15,7 +15,7 @@ _SIMPLE_POINTS = 150
 _REDRAWS = 40
 
 
-def _simple_values(symbol: sympy.Symbol) -> list[Rational]:
+def simple_values(symbol: sympy.Symbol) -> list[Rational]:
     values = [Rational(n) for n in (1, 2, 3, 4, 5, 7, 10)] if symbol.is_integer else list(_SIMPLE)
     if not symbol.is_positive:
         values.insert(1, sympy.S.Zero)
@@ -47,7 +47,7 @@ def candidate_points(
         tries = (_random_value(symbol, generator, (spread + count // 8) % 4) for count in range(_REDRAWS))
         return next((value for value in tries if fits(symbol, value)), sympy.S.One)
 
-    pools = [[x for x in _simple_values(symbol) if fits(symbol, x)] or [drawn(symbol, 0)] for symbol in symbols]
+    pools = [[x for x in simple_values(symbol) if fits(symbol, x)] or [drawn(symbol, 0)] for symbol in symbols]
     depth = max(2, int(1000 ** (1 / max(len(symbols), 1)))) if len(symbols) <= 10 else 1
     ranks = sorted(itertools.product(*(range(min(depth, len(pool))) for pool in pools)), key=sum)
     for count in itertools.count():

@@ -76,10 +76,11 @@ def _compound(value: Any) -> s.Node:
         if (first, otherwise) == (1, 0):
             return s.Call("indicator", _each([condition]))
         return s.Call("if", _each([condition, first, otherwise]))
-    if type(value) in _BINDERS and all(len(limit) == 3 for limit in value.limits):
+    binder = next((name for kind, name in _BINDERS.items() if isinstance(value, kind)), None)
+    if binder and all(len(limit) == 3 for limit in value.limits):
         node = from_sympy(value.function)
         for limit in value.limits:
-            node = s.Call(_BINDERS[type(value)], (node, *_each(limit)))
+            node = s.Call(binder, (node, *_each(limit)))
         return node
     if isinstance(value, sympy.Limit):
         side = {"+": (s.Number("1"),), "-": (s.Negate(s.Number("1")),)}.get(str(value.args[3]), ())

@@ -125,10 +125,14 @@ class Study:
         return value, self.open_provisos(provisos)
 
     def open_provisos(self, provisos: Sequence[Any]) -> list[Any]:
-        remaining = []
+        remaining: list[Any] = []
         for condition in dict.fromkeys(provisos):
             condition = settle(condition, self.facts)
             answer = self.facts.decide(condition)
+            # Provisos that exclude each other would prove anything. Those by != are too many to try, and too weak.
+            narrowing = [each for each in remaining if symbols_of(each) and not isinstance(each, sympy.Ne)]
+            if answer is None and narrowing and self.facts.given(*narrowing).decide(condition) is False:
+                answer = False
             if answer is False:
                 shown = f": it needs {excerpt(spell(condition))}" if status_of(condition) == Status.EXACT else ""
                 raise InputError(

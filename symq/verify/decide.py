@@ -1,6 +1,7 @@
 """The verdict on a condition in numbers and symbols."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -8,7 +9,7 @@ import sympy
 
 from symq.algebra.facts import Facts, holds_at
 from symq.algebra.numbers import at_point, possible_signs, truth
-from symq.algebra.sampling import Point
+from symq.algebra.sampling import Point, simple_values
 from symq.answers.derivation import Prose
 from symq.answers.verdict import Finding, Verdict
 from symq.core.budget import OutOfTimeError, time_limit
@@ -29,8 +30,7 @@ def decide(claim: Proposition, facts: Facts, provisos: list[Any]) -> Finding:
     """`provisos` are the undecided conditions under which the claim is defined."""
     unsure = [condition for condition in provisos if not symbols_of(condition)]
     facts = facts.given(*(condition for condition in provisos if symbols_of(condition)))
-    symbols = symbols_of(sympy.Tuple(claim.condition, *(sympy.Tuple(c.left, c.right) for c in claim.comparisons)))
-    finding = _with_symbols(claim, facts, symbols) if symbols else _in_numbers(claim, facts)
+    finding = _with_symbols(claim, facts, claim.symbols) if claim.symbols else _in_numbers(claim, facts)
     if unsure and finding.verdict in (Verdict.PROVED, Verdict.REFUTED):
         verdict = Verdict.SUPPORTED if finding.verdict == Verdict.PROVED else Verdict.DOUBTED
         return Finding(verdict, f"{finding.reason}, but it divides by a value that is not proved nonzero")
@@ -50,7 +50,8 @@ def listed(conditions: Iterable[Any]) -> tuple[Node, ...]:
 def refutation(claim: Proposition, point: Point, trust: Status = Status.CERTIFIED) -> Finding:
     words, sides = claim.contrast(point, trust)
     values = {symbol.name: spell(value) for symbol, value in point.items()}
-    place = "at " + ", ".join(f"{name} = {value}" for name, value in values.items()) + " " if values else ""
+    used = [f"{symbol.name} = {values[symbol.name]}" for symbol in point if symbol in claim.symbols]
+    place = f"at {', '.join(used)} " if used else ""
     if trust == Status.CERTIFIED:
         return Finding(Verdict.REFUTED, place + words, values, sides)
     return Finding(Verdict.DOUBTED, f"{place}{words}, by values that are only estimated", values, sides)
@@ -108,7 +109,7 @@ def _with_symbols(claim: Proposition, facts: Facts, symbols: set[sympy.Symbol]) 
         for point in chosen:
             answer = holds_at(claim.condition, point)
             if answer is False:
-                return refutation(claim, point)
+                return refutation(claim, _simplified(point, claim.condition, facts))
             if answer is None:
                 try:
                     answer, agreeing = evidence(at_point(claim.condition, point))
@@ -149,6 +150,16 @@ def _with_symbols(claim: Proposition, facts: Facts, symbols: set[sympy.Symbol]) 
     if not passed:
         return Finding(Verdict.UNDECIDED, "no proof was found, and it could not be tried at any admissible point")
     return Finding(Verdict.SUPPORTED, f"it held at {passed} admissible points, but no proof was found")
+
+
+def _simplified(point: Point, condition: Any, facts: Facts) -> Point:
+    """A counterexample with simple values in place of random ones, as far as it stays one."""
+    with suppress(OutOfTimeError), time_limit(0.03):
+        for symbol in [*point] * 2:
+            if point[symbol] not in (simple := simple_values(symbol)):
+                others = ({**point, symbol: value} for value in simple)
+                point = next((x for x in others if facts.admits(x) and holds_at(condition, x) is False), point)
+    return point
 
 
 def _simplest_near(candidate: Point, facts: Facts) -> Iterable[Point]:

@@ -31,6 +31,8 @@ class UnsolvedError(Exception):
 class Explicit:
     def __init__(self, study: Study) -> None:
         self.study, self.scope = study, study.scope
+        self._varied: set[str] = set()
+        """The variables that the lets so far bind."""
         self._history: list[Callable[[Explicit], object]] = []
         """The steps that named something, to be made again when the symbols get values."""
 
@@ -48,6 +50,7 @@ class Explicit:
             except (NoClosedFormError, OutOfTimeError, UnsolvedError):
                 pass
         self.scope = scope
+        self._varied |= _varied_names(definition.body)
         self._history.append(lambda other: other.define(field))
 
     def solve(self, node: s.Node, unknown: str) -> Finding:
@@ -101,19 +104,22 @@ class Explicit:
     def _by_trials(self, node: s.Node, lack: str) -> Finding:
         """Without a closed form, the claim can still be tried with numbers for the symbols."""
         passed, doubt = 0, None
-        points = self.study.facts.points(self.study.symbols.values()) if self.study.symbols else iter(())
+        # A measure would no longer vary with a bound variable whose symbol had a value.
+        varied = self._varied | _varied_names(node)
+        chosen = [symbol for name, symbol in self.study.symbols.items() if name not in varied]
+        points = self.study.facts.points(chosen) if chosen else iter(())
         try:
             with time_limit(0.6):
-                for point in islice(points, _MODEL_TRIALS):
+                for whole in islice(points, _MODEL_TRIALS):
+                    point = {symbol: value for symbol, value in whole.items() if symbol.name not in varied}
                     try:
                         found = self._at(point).claim(node)
                     except InputError:
                         continue
                     values = {symbol.name: spell(value) for symbol, value in point.items()}
                     place = ", ".join(f"{name} = {value}" for name, value in values.items())
-                    found = replace(
-                        found, reason=f"at {place} {found.reason}", counterexample=values | found.counterexample
-                    )
+                    rest = ", " + found.reason[3:] if found.reason.startswith("at ") else " " + found.reason
+                    found = replace(found, reason=f"at {place}{rest}", counterexample=values | found.counterexample)
                     if found.verdict == Verdict.REFUTED:
                         return found
                     doubt = doubt or (found if found.verdict == Verdict.DOUBTED else None)
@@ -123,6 +129,15 @@ class Explicit:
         if doubt or not passed:
             return doubt or Finding(Verdict.UNDECIDED, lack)
         return Finding(Verdict.SUPPORTED, f"it held at {passed} admissible points; no proof was tried, since {lack}")
+
+
+def _varied_names(node: s.Node) -> set[str]:
+    names = set()
+    for part in s.walk(node):
+        match part:
+            case s.Call("sum" | "product" | "integrate" | "limit" | "diff", (_, s.Name(variable), *_)):
+                names.add(variable)
+    return names
 
 
 def _free_names(node: s.Node) -> set[str]:

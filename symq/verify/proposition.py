@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
 import sympy
@@ -17,7 +18,7 @@ from symq.formula.evaluate import as_number, evaluate, evaluate_condition, is_co
 from symq.formula.from_sympy import spell
 from symq.formula.matrices import as_matrix, describe_shape, is_matrix
 from symq.formula.scope import Scope, Value
-from symq.numerics.quantity import Status, status_of
+from symq.numerics.quantity import Status, status_of, symbols_of
 
 _LONGEST_EXACT = 40
 _MOST_ENTRIES_SHOWN = 36
@@ -36,6 +37,10 @@ class Comparison:
 class Proposition:
     condition: Any
     comparisons: tuple[Comparison, ...]
+
+    @cached_property
+    def symbols(self) -> set[sympy.Symbol]:
+        return symbols_of(sympy.Tuple(self.condition, *(sympy.Tuple(c.left, c.right) for c in self.comparisons)))
 
     def contrast(self, point: Point, trust: Status = Status.CERTIFIED) -> tuple[str, tuple[str, str] | None]:
         """In words and as formulas, the sides of a comparison that makes the claim fail at the point."""

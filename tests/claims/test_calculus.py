@@ -2,7 +2,10 @@
 
 import mpmath
 import pytest
+import sympy
 
+import symq
+from symq.algebra.facts import Facts
 from tests.support import holds, study, verdicts
 
 HEAD = """
@@ -48,6 +51,12 @@ def verdict(claim):
         "limit((1 - p^n)/(1 - p), p, 1) == n",
         "limit(1/s, s, 0) == inf",
         "-limit(diff((mu/(mu + s))^a, s), s, 0) == a/mu",
+        "sum(sum(j, j, 1, k), k, 1, n) == n*(n + 1)*(n + 2)/6",
+        "integrate(u, u, a, s) == (s^2 - a^2)/2",
+        "limit(diff(sum((1 - p)*(p*z)^k, k, 0, inf), z), z, 1) == p/(1 - p)",
+        "sum(if(k == 0, 2, p^k), k, 0, n) == 1 + (1 - p^(n + 1))/(1 - p)",
+        "limit(sum(p^k, k, 0, m - 1), m, inf) == 1/(1 - p)",
+        "if(n >= 5, sum(1, k, 5, n), 0) == max(n - 4, 0)",
     ],
 )
 def test_textbook_values_are_proved(claim):
@@ -70,10 +79,47 @@ def test_textbook_values_are_proved(claim):
         "limit(a^n, n, inf) == 0",
         "limit(exp(x*t), t, inf) == 0",
         "limit(floor(1 - s), s, 0) == 1",
+        "sum(sum(1, j, 5, k), k, 1, n) == n*(n + 1)/2 - 4*n",
+        "integrate((1 - u)*sum(u^k, k, 0, inf), u, 0, 2) == 2",
+        "limit(sum(z^k, k, 0, inf), z, 2) == -1",
+        "integrate(abs(u), u, 0, x) == x^2/2",
+        "integrate(abs(u), u, 0, 1/(a - s)) == 1/(2*(a - s)^2)",
+        "max(integrate(exp(-(u - 1000)^2), u, -inf, inf), 1) == 1",
     ],
 )
 def test_false_ones_are_not(claim):
     assert verdict(claim) in ("refuted", "doubted", "undecided")
+
+
+def test_a_number_that_is_not_real_proves_nothing():
+    a = sympy.Symbol("a", positive=True)
+    assert Facts().find_violation(sympy.Gt(a * sympy.exp(10 * sympy.sqrt(3 - sympy.pi)), a + 5, evaluate=False))
+
+
+@pytest.mark.parametrize(
+    "left", ["sum(a^k, k, 0, inf) + sum(a^(-k), k, 0, inf)", "sum(3^k, k, 0, inf) - sum(2^k, k, 0, inf)"]
+)
+def test_series_that_never_converge_together_are_refused(left):
+    with pytest.raises(symq.InputError, match="undefined"):
+        verdict(f"{left} == 7")
+
+
+@pytest.mark.parametrize("body", ["integrate(y*t, t, 0, 2)", "sum(y*t, t, 1, 1)*2", "limit(y*t, t, 2)"])
+def test_an_argument_is_not_captured_by_the_bound_variable(body):
+    assert verdicts(f'{HEAD}\nsteps = [{{ let = "f(y) = {body}" }}, {{ claim = "f(t) == 2*t" }}]') == ["proved"]
+
+
+@pytest.mark.parametrize(
+    ("arrivals", "claim", "expected"),
+    [
+        ("poisson(a)", "limit(mean_in_system, a, 1) == inf", "proved"),
+        ("poisson(a)", "limit(mean_in_system, a, 2) == -2", "undecided"),
+        ("renewal(erlang(3, 3*a))", "limit(mean_in_system, a, 0) == 0", "undecided"),
+    ],
+)
+def test_a_measure_varies_only_where_its_model_is_stable(arrivals, claim, expected):
+    problem = symq.model("MAP/PH/1", symbols=["a"], arrivals=arrivals, service="exponential(1)")
+    assert problem.check(claim).steps[0].verdict == expected
 
 
 def test_a_limit_that_is_only_generic_lists_its_condition():

@@ -79,6 +79,11 @@ def test_a_refutation_can_be_checked_with_a_pencil():
     assert step.counterexample == {"lambda": "1", "mu": "2"}
 
 
+def test_a_counterexample_is_made_simple_and_names_what_matters():
+    step = symq.check("x >= 0", symbols=["a b c d e f", "x: real"], assume=["a < b + c + d + e + f"])[0]
+    assert step.reason.startswith("at x = -1 the left side") and step.counterexample["a"] == "1"
+
+
 def test_a_cancelled_denominator_is_listed():
     step = symq.check("(a^2 - b^2)/(a - b) == a + b", symbols="a b")[0]
     assert (step.verdict, step.conditions) == ("proved", ["a - b != 0"])

@@ -29,12 +29,9 @@ from symq.numerics.quantity import Quantity, symbols_of
 
 
 def integral(f: Expr, x: sympy.Symbol, low: Expr, high: Expr, facts: Facts) -> Expr:
+    """The facts must put `low` at or below `high`."""
     if low == high or f == 0:
         return ZERO
-    if low == oo or high == -oo or (low.is_finite and high.is_finite and facts.implies(relation(">", low, high))):
-        return -integral(f, x, high, low, facts)
-    if low.is_finite and high.is_finite and not facts.implies(ordered := relation("<=", low, high)):
-        proviso(ordered)
     rules = (_piecewise, _gamma_integral, _by_antiderivative, _enclosed)
     failure = "symq could not verify the integral, or that it converges"
     return first_of(*(partial(rule, f, x, low, high, facts) for rule in rules), failure=failure)
@@ -54,7 +51,7 @@ def _piecewise(f: Expr, x: sympy.Symbol, low: Expr, high: Expr, facts: Facts) ->
     if (slope := difference.diff(x)).has(x) or not sign_of(slope, facts):
         raise NotFoundError
     cut = tidy(-difference.xreplace({x: ZERO}) / slope)
-    if any(end.is_finite and sign_of(cut - end, facts) != side for end, side in ((low, 1), (high, -1))):
+    if any(not end.is_infinite and sign_of(cut - end, facts) != side for end, side in ((low, 1), (high, -1))):
         raise NotFoundError
     return integral(f, x, low, cut, facts) + integral(f, x, cut, high, facts)
 

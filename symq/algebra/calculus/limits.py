@@ -17,6 +17,8 @@ from symq.numerics.balls import precision, to_complex_ball
 
 ZERO = sympy.S.Zero
 _ENTIRE = (sympy.exp, sympy.sin, sympy.cos, sympy.sinh, sympy.cosh, sympy.erf, sympy.erfc)
+_TAME = {sympy.exp, sympy.log, sympy.gamma, sympy.factorial, sympy.erf, sympy.erfc, sympy.atan, sympy.tanh}
+"""Functions that neither jump nor oscillate, as Gruntz's algorithm needs."""
 _MOST_DERIVATIVES = 12
 
 
@@ -201,9 +203,9 @@ def _by_parts(f: Expr, y: sympy.Symbol, facts: Facts) -> Expr:
 
 def _by_gruntz(f: Expr, y: sympy.Symbol, facts: Facts) -> Expr:
     """SymPy's algorithm, only where no symbol can make a leading term vanish, and only if a far value bears it out."""
-    if f.free_symbols != {y} or f.has(
-        sympy.Piecewise, sympy.floor, sympy.ceiling, sympy.Mod, sympy.sin, sympy.cos, sympy.tan
-    ):
+    kinds = {type(part) for part in f.atoms(sympy.Function) if part.has(y)}
+    bases = [part.base for part in f.atoms(sympy.Pow) if part.exp.has(y)]
+    if f.free_symbols != {y} or f.has(sympy.I) or not kinds <= _TAME or not all(base.is_positive for base in bases):
         raise NotFoundError
     end = sympy.gruntz(f, y, oo)
     if not (end.is_real and end.is_number):

@@ -74,9 +74,11 @@ def _piecewise(term: Expr, k: sympy.Symbol, low: Expr, high: Expr, facts: Facts)
     """The first terms one by one, until every choice in the term is settled for good."""
     term = term.rewrite(sympy.Piecewise) if term.has(sympy.Min, sympy.Max, sympy.Abs) else term
     choices = {pair.cond for part in term.atoms(sympy.Piecewise) for pair in part.args} - {sympy.true}
-    if high != oo or not choices:
+    if not choices:
         raise NotFoundError
     for head in (0, 1, 2, 4, 16, 128, _LONGEST_HEAD):
+        if high != oo and not facts.implies(relation("<=", low + head, high + 1)):
+            break
         later = between(facts, low + head, k, high, "<=")
         answers = {choice: later.decide(choice) for choice in choices}
         if None not in answers.values():

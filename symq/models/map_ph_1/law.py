@@ -136,6 +136,8 @@ class StationaryLaw:
     def sojourn_cdf(self, t: Expr) -> Expr:
         if self.facts.implies(relation("<=", t, ZERO)):
             return ZERO
+        if t == sympy.oo:
+            return ONE
         if not (self.is_symbolic or symbols_of(t) or (self.order == 1 and self.method == "certified")):
             if not truth(relation(">", t, ZERO), Status.ESTIMATED):
                 raise InputError("the time cannot be told from 0", "write it more simply")
