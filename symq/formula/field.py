@@ -147,9 +147,7 @@ class Field:
     def value(self) -> Value:
         """A scalar or a matrix, whichever it is. A lone 1,5 is a number."""
         with self.blamed():
-            listed = (
-                isinstance(self.raw, str) and not re.fullmatch(r"\s*-?\d+,\d+\s*", self.raw) and self._is_matrix_text()
-            )
+            listed = isinstance(self.raw, str) and not self._is_one_formula() and self._is_matrix_text()
             if not listed and not _is_sequence(self.raw):
                 return evaluate(self.node(), self.scope)
         return self.matrix()
@@ -249,7 +247,7 @@ class Field:
             return False
         rows = split_matrix(text)
         if len(rows) == 1 and len(rows[0]) == 1:
-            return text[0] in "[{"
+            return text[0] in "[{" and not rows[0][0].startswith("[")
         try:
             node = parse(text)
         except InputError:
@@ -257,6 +255,17 @@ class Field:
         if isinstance(node, s.List):  # blocks are for the formula language
             return not self._has_blocks(node)
         return not isinstance(node, s.Compare | s.Logic | s.Not) and not self._has_blocks(node)
+
+    def _is_one_formula(self) -> bool:
+        """Where a scalar will do, `1 -p` is no row of two, and a long formula may go on in the next line."""
+        if "\n" in self.raw.strip() and not re.search(r"\n\s*[-+*/] |[-+*/(] *\n", self.raw):
+            return False
+        if re.fullmatch(r"\s*[-+]?[\d.]+( +[-+][\d.]+)+\s*", self.raw):
+            return False
+        try:
+            return "$" not in self.raw and not isinstance(parse(self._formula_text()), s.List)
+        except InputError:
+            return False
 
     def _has_blocks(self, node: s.Node) -> bool:
         """Whether the formula uses a whole matrix, or mixes rows with single entries."""

@@ -23,11 +23,14 @@ def split_matrix(text: str, column: bool = False) -> list[list[str]]:
     If a `column` is expected, a line such as 0,25 is one number.
     """
     text = _plain(text)
-    if column and all(re.fullmatch(r"[-+]?\d+(,\d+)?", line.strip()) for line in text.split("\n")):
-        return [[read_cell(line)] for line in text.split("\n")]
+    lines = re.split(r"\s*[;\n]\s*", text[1:-1].strip() if _is_enclosed(text) else text)
+    if column and all(re.fullmatch(r"[-+]?\d+(,\d+([eE][-+]?\d+)?)?", line) for line in lines):
+        return [[read_cell(line)] for line in lines]
     if found := _ENVIRONMENT.search(text):
         return _latex_rows(text, found)
-    text = re.sub(r"^\w+\s*=\s*(?=[\[({a-zA-Z])", "", text).rstrip("; \n")
+    text = re.sub(r"^\w+\s*=(\s*(?=[\[({a-zA-Z])|\s*\n)", "", text).rstrip("; \n")
+    if found := re.match(r"\s*1\.0e([-+]\d+) \*\s*\n", text):  # MATLAB shows a common factor first
+        return [[cell + f"e{found[1]}" * (cell != "0") for cell in row] for row in _rows(text[found.end() :], False)]
     if found := _WRAPPER.fullmatch(text):
         text = found[1].strip()
     if text.endswith(("]'", "].'")):
@@ -37,8 +40,22 @@ def split_matrix(text: str, column: bool = False) -> list[list[str]]:
     inner = text[1:-1].strip()
     groups = _split(inner, ",; \t\n")
     if inner[:1] in ("[", "{") and all(map(_is_enclosed, groups)):
-        return [[cell for row in _rows(group[1:-1].replace("\n", " "), True) for cell in row] for group in groups]
+        return [_listed_row(group) for group in groups]
+    if text[0] == "{" and not re.search(r"[;\n]", inner):
+        return [_listed_row(text)]
+    inner = re.sub(r"(?<=[\s;,])%[^\S\n]*[^\W\d][^\n]*", "", inner)  # MATLAB's comments
     return _rows(re.sub(r"\.\.\.[^\n]*\n", " ", inner), bracketed=True)
+
+
+def _listed_row(group: str) -> list[str]:
+    """A row in brackets of its own. Where commas separate its entries, spaces don't, and Mathematica's multiply."""
+    inner = group[1:-1].replace("\n", " ")
+    if not re.search(r"(?<!\d),|,(?!\d)", inner) and group[0] != "{" or not _split(inner, ",")[1:]:
+        return [cell for row in _rows(inner, True) for cell in row]
+    if _commas_are_decimal([inner]):
+        return [read_cell(cell) for cell in _cells(inner, decimal=True)]
+    cells = [read_cell(cell) for cell in _split(inner.rstrip(", "), ",", keep_empty=True)]
+    return [re.sub(r"(?<=[\w.)]) +(?=[^\W\d]|\()", "*", cell) for cell in cells] if group[0] == "{" else cells
 
 
 def transposed(rows: list[list[str]]) -> list[list[str]]:
@@ -69,7 +86,11 @@ def _plain(text: str) -> str:
 
 
 def _latex_rows(text: str, found: re.Match[str]) -> list[list[str]]:
-    around = re.sub(r"^[^=]*=", "", text[: found.start()]) + text[found.end() :]
+    # A name may stand before it, but not one that is negated, transposed or inverted.
+    around = (
+        re.sub(r"^(?![^=]*(-|\^\{?(T|\\top|\\mathsf|\\intercal)))[^=]*=", "", text[: found.start()])
+        + text[found.end() :]
+    )
     if leftover := re.sub(r"\\left|\\right|\\[][,;!]|[][()$.,;\s]", "", around):
         raise InputError(f'unexpected "{excerpt(leftover)}" beside the matrix', "give the matrix alone")
     body = re.sub(r"\\\\(\[[^]]*\])?|\\cr\b", "\0", found[1])
@@ -114,7 +135,7 @@ def _rows(text: str, bracketed: bool) -> list[list[str]]:
         if ";" in text and not spaced and (lines[1:] or "," not in text or _has_decimal_commas(text)):
             return spreadsheet_cells(lines)
     rows = [row for line in lines for row in _split(line, ";")]
-    decimal = _commas_are_decimal(rows, bracketed)
+    decimal = _commas_are_decimal(rows)
     return [[read_cell(cell) for cell in _cells(row, decimal)] for row in rows]
 
 
@@ -126,16 +147,24 @@ def spreadsheet_cells(lines: list[str]) -> list[list[str]]:
     """Delimited cells, less the empty columns around them."""
     delimiter = next((mark for mark in "\t;" if any(mark in line for line in lines)), ",")
     try:
-        rows = [[read_cell(cell) for cell in row] for row in csv.reader(lines, delimiter=delimiter)]
+        raw = list(csv.reader(lines, delimiter=delimiter))
     except csv.Error:
         raise InputError("the cells cannot be told apart", "check the quotes") from None
+    grouped = [cell.strip() for row in raw for cell in row if re.fullmatch(r" *[-+]?[1-9]\d{0,2},\d{3} *", cell)]
+    if grouped and any(re.search(r"\d\.\d", line) for line in lines):
+        cause = f'"{grouped[0]}" may have a decimal comma, or its thousands set apart'
+        raise InputError(cause, "use one decimal mark throughout, and no mark for thousands")
+    rows = [[read_cell(cell) for cell in row] for row in raw]
     used = [at for row in rows for at, cell in enumerate(row) if cell] or [0]
     return [row[min(used) : max(used) + 1] for row in rows]
 
 
-def _commas_are_decimal(rows: list[str], bracketed: bool) -> bool:
+def _commas_are_decimal(rows: list[str]) -> bool:
     """`0,5 1,5` has decimal commas; `1,2` and `1, 2` have separators; a mixture is refused."""
     words = [word for row in rows for word in _words(row)]
+    odd = next((word for word in words if re.fullmatch(r"[-+]?\d+,\d+[^\d,.;eE%][^,]*", word)), None)
+    if odd and any(len(_words(row)) > 1 for row in rows):
+        raise InputError(f'"{excerpt(odd)}" may be one entry or two', "in a formula, the decimal mark is a point")
     tight = [word for word in words if _DECIMAL_COMMA.fullmatch(word.rstrip(","))]
     if not tight or all(len(_words(row)) == 1 for row in rows):
         # no one writes the entry 05
@@ -160,9 +189,9 @@ def _words(row: str) -> list[str]:
     pieces = _split(row, " \t")
     for at, word in enumerate(pieces):
         is_star = word == "*" and (at in (0, len(pieces) - 1) or all(re.fullmatch(r"[-+\d.,/eE*]+", p) for p in pieces))
-        if words and not is_star and (glue or word in ("+", "-") or word[0] in "*/^"):
+        if words and not is_star and (glue or word in ("+", "-") or word[0] in "*/^×·"):
             words[-1] += " " + word
         else:
             words.append(word)
-        glue = not is_star and word[-1] in "+-*/^"
+        glue = not is_star and word[-1] in "+-*/^×·"
     return words

@@ -99,6 +99,12 @@ def test_spellings(solve, old, new):
         "-8.5,1.5\n1,-11",
         "-8,5E+00\u00a01½\n1e0 -1,1E1",
         "-8.5 3/2; 2 - 1 -11",
+        "D0 =\n\n   1.0e+01 *\n\n   -0.8500    0.1500\n    0.1000   -1.1000\n",
+        "[-8.5 1.5 % the first phase\n 1 -11]",
+        "[-8.5 15 × 10^-1; 1 -11]",
+        "[[-17, 3], [2, -22]]/2",
+        "[[-8.5, 2 -0.5], [2 -1, -11]]",
+        "{{-17 (1/2), 3 (1/2)}, {1, -11}}",
     ],
 )
 def test_pasted_matrices(text):
@@ -106,16 +112,35 @@ def test_pasted_matrices(text):
 
 
 @pytest.mark.parametrize(
-    "text", ["0,25 0,75", "0,25; 0,75", "[1/4, 3/4]", "0.25\n0.75", "(0.25, 0.75)", "0,25\n0,75", "25%\t75%"]
+    "text",
+    ["0,25 0,75", "0,25; 0,75", "[1/4, 3/4]", "0.25\n0.75", "(0.25, 0.75)", "0,25\n0,75", "(0,25; 0,75)", "25%\t75%"],
 )
 def test_a_vector_as_a_row_or_a_column(text):
     assert list(Field(text).vector(2)) == [Fraction(1, 4), Fraction(3, 4)]
 
 
-@pytest.mark.parametrize("text", ["1,5 2.5\n3 4", "1\u00a0000 2", "2\\begin{pmatrix} 1 \\end{pmatrix}", "1 2\n3"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1,5 2.5\n3 4",
+        "1\u00a0000 2",
+        "2\\begin{pmatrix} 1 \\end{pmatrix}",
+        "1 2\n3",
+        "1,000\t0.5",
+        "1,5*2 3",
+        "S^T = \\begin{pmatrix} 1 & 2 \\end{pmatrix}",
+    ],
+)
 def test_an_ambiguous_matrix_is_refused(text):
     with pytest.raises(symq.InputError):
         Field(text).matrix()
+
+
+@pytest.mark.parametrize(
+    ("text", "value"), [("1 -1/4", Fraction(3, 4)), ("1\n + 2", 3), ("8 -1", sympy.Matrix([[8, -1]]))]
+)
+def test_a_parameter_is_a_formula_before_it_is_a_row(text, value):
+    assert Field(text).value() == value
 
 
 @pytest.mark.parametrize("name", ["d.csv", "d.npy", "d.mat", "both.mat", "both.mat:D0"])
