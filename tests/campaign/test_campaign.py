@@ -16,3 +16,13 @@ def test_the_campaign_would_notice():
     tally.judge(study("symbols = []").solve("sqrt(2)"), "1.41421356237312", "a wrong truth")
     tally.judge("proved", False, "a false claim")
     assert (tally.counts["missed"], tally.counts["false"]) == (1, 1)
+
+
+@pytest.mark.parametrize(
+    ("kind", "seeds"),
+    [
+        ("map_ph_1", [159, 602, 835, 923, 958, 1094, 1281]),  # doubles: rounding spoilt both solutions alike
+    ],
+)
+def test_cases_that_once_failed(kind, seeds):
+    assert run_cases(kind, seeds).failures == []

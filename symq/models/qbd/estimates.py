@@ -42,7 +42,25 @@ class _Twice(Doubles):
         return Stack(np.concatenate([plain, plain * (1 + _NUDGE * nudges)]))
 
 
+def _sums(matrix: Stack) -> np.ndarray:
+    return matrix.array.sum(axis=2)
+
+
+def _stationary(generators: np.ndarray) -> Stack:
+    """Unnormalised, by the elimination of Grassmann, Taksar and Heyman, which subtracts nothing."""
+    rates, order = generators.copy(), generators.shape[1]
+    for k in range(order - 1, 0, -1):
+        rates[:, :k, k] /= rates[:, k, :k].sum(axis=1, keepdims=True)
+        rates[:, :k, :k] += rates[:, :k, k, None] * rates[:, None, k, :k]
+    law = np.ones((len(rates), 1, order))
+    for k in range(1, order):
+        law[:, 0, k] = (law[:, 0, :k] * rates[:, :k, k]).sum(axis=1)
+    return Stack(law)
+
+
 class InDoubles:
+    """The boundary must be irreducible once the other levels are censored, and `load` the mass of those levels."""
+
     def __init__(
         self, given: Mapping[str, Any], formulas: Mapping[str, Node], points: Mapping[sympy.Symbol, Any] | None = None
     ) -> None:
@@ -50,14 +68,15 @@ class InDoubles:
         self.workspace = w = Workspace(numbers, given, formulas)
         with np.errstate(all="ignore"):
             w.known["X"] = partial_sum(numbers, w["thin"], w["V"], w["Q1"], w["Q2"], _EPSILON / 4, _ROUNDS)
-            # One difference may vanish by chance, so none counts for less than these do.
-            sums = (
-                w["X"].array.sum(axis=2),
-                w["p0"].array[:, 0].sum(axis=1, keepdims=True),
-                w["m1"].array[:, 0].sum(axis=1, keepdims=True),
-            )
-            changes = [np.abs(np.divide(*np.split(np.abs(part) + _SMALLEST, 2)) - 1).max(axis=1) for part in sums]
-        self._least = np.max(changes, axis=0)[:, None, None] + _EPSILON * w["Q1"].nrows() ** 0.5
+            law = _stationary((w["Q00"] + w["Q01"] * w["G0"]).array)
+            w.known["p0"] = numbers.scaled(law, (law * w["w"]).inv())
+            # Rounding may hit both solutions alike, or one difference may vanish by chance. So none counts for
+            # less than the change in the mean, or than the failure of sums that are known in advance.
+            busy = w["load"].array[:, 0]
+            sums = [_sums(w["X"]), _sums(w["G0"]), _sums(w["m0"]) / busy, _sums(w["p0"]) / (1 - busy)]
+            defects = [np.abs(part - 1).max(axis=1).reshape(2, -1).max(axis=0) for part in sums]
+            defects.append(np.abs(np.divide(*np.split(_sums(w["m1"])[:, 0], 2)) - 1))
+        self._least = np.max(defects, axis=0)[:, None, None] + _EPSILON * w["Q1"].nrows() ** 0.5
 
     def quantities(
         self, compute: Callable[[Workspace], Matrix], pattern: Pattern | None = None
