@@ -17,6 +17,12 @@ from tests.prover.support import session
         ("x*D0 == theta", "x*D1*e == -1", "x == theta"),
         ("x*D == I - e*theta", "theta*x*D == 0", "x*e == 0"),
         ("D0*x*S == e*beta", "x == inv(D0)*e*beta*inv(S)", "x == e*beta"),
+        ("D*x*D == D", "D*x*D1 == D - D*x*D0", "x*e == 0"),
+        (
+            "x*kron(D, I_s) == kron(theta*D1 - lambda*theta, beta)",
+            "x*kron(D, e_s) == theta*D1 - lambda*theta",
+            "x == 0",
+        ),
         ("x*lambda == 1", "x == 1/lambda", "x == 1"),
         ("x*inv(-D0)*D1 == x and x*e == 1", "x == theta*D1/lambda", "x == theta"),
         ("x*kronsum(D, S + s0*beta) == 0 and x*ones(n*m) == 1", "x*kron(e, s0) == 1/b1", "x == kron(theta, beta)"),
@@ -56,9 +62,22 @@ def test_an_unsolvable_system_shows_its_condition_and_later_steps_carry_it():
     assert proving.claim(parse("g*e == 2 - kappa/(2*lambda)")).verdict == "refuted"
 
 
-def test_a_general_matrix_must_be_invertible():
-    outcome = session(matrices={"A": "n x n", "b": "n x 1"}).solve(parse("A*x == b"), "x")
-    assert (outcome.verdict, list(map(to_text, outcome.conditions))) == ("proved", ["invertible(A)"])
+@pytest.mark.parametrize(
+    ("equation", "missing"),
+    [("A*x == e", "A"), ("x*D1 == theta", "D1"), ("x*(I - 7*A) == theta", "I - 7*A"), ("D0*x*A == D1", "A")],
+)
+def test_an_inverse_that_nobody_wrote_is_not_taken_to_exist(equation, missing):
+    outcome = session(["MAP"], {"A": "n x n"}).solve(parse(equation), "x")
+    assert (outcome.verdict, to_text(outcome.proof[0].formula)) == ("refuted", f"invertible({missing})")
+    assumed = session(["MAP"], {"A": "n x n"}, assume=[f"invertible({missing})"]).solve(parse(equation), "x")
+    assert (assumed.verdict, assumed.conditions) == ("proved", ())
+
+
+def test_a_solution_keeps_the_kernel_of_a_matrix_that_may_be_singular():
+    proving = session(matrices={"A": "n x n", "b": "1 x n"})
+    outcome = proving.solve(parse("x*A == b*A"), "x")
+    assert (outcome.verdict, outcome.conditions) == ("proved", ())
+    assert [proving.claim(parse(claim)).verdict for claim in ("x == b", "x == b*A*inv(A)")] == ["refuted", "proved"]
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from symq.algebra.noncommutative.terms import Side, Term
 
 Box = tuple[int, tuple[int, ...]]
 Boxes = tuple[Box, ...]
-AxiomRule = Literal["hypothesis", "definition", "left", "right", "ones", "power"]
+AxiomRule = Literal["hypothesis", "definition", "left", "right", "ones", "power", "symmetric"]
 
 
 class Context(NamedTuple):
@@ -33,8 +33,9 @@ class Axiom(NamedTuple):
     hypothesis: the term itself.
     definition: a named term, less its body.
     left, right: inv(X)·X − I and X·inv(X) − I; or R^T·R − I and R·R^T − I, for a regrouping R.
-    ones: R·e − e.
+    ones: R·e − e, or diag(v)·e − v.
     power: X·X^k − X^k·X.
+    symmetric: diag(v) − diag(v)^T.
     """
 
     rule: AxiomRule

@@ -190,6 +190,11 @@ def _statement(axiom: Axiom) -> Term:
             return terms.subtract(term, term.args[0])
         case "ones", "regroup":
             return terms.subtract(terms.multiply(term, terms.ones(term.cols)), terms.ones(term.rows))
+        case "ones", "function" if term.data == "diag":
+            column = term.args[0] if term.args[0].rows else terms.transpose(term.args[0])
+            return terms.subtract(terms.multiply(term, terms.ones(term.cols)), column)
+        case "symmetric", "function" if term.data == "diag":
+            return terms.subtract(term, terms.transpose(term))
         case "power", "function" if term.data == "power":
             return terms.subtract(terms.multiply(term.args[0], term), terms.multiply(term, term.args[0]))
         case "left" | "right", "inverse" | "regroup":

@@ -27,6 +27,7 @@ _MOST_SIZE = 40
 _MOST_SOLVED_ENTRIES = 150
 _POINTS = 40
 _GUESSES = 20
+_FITS, _MOST_FITTED_RATES = 8, 18
 _STYLES: tuple[Style, ...] = ("generic", "sparse", "plain", "special", "stiff")
 _Plan = tuple[dict[str, int], Style]
 
@@ -41,7 +42,6 @@ class Examples:
         drawn = {letter for given in setting.givens for letter in given.letters}
         self._letters = [x for x in setting.atoms if x.kind in ("letter", "unknown") and x not in drawn]
         self._sides = {side for term in setting.parts for side in term.shape}
-        self._inverses = [atom for atom in setting.atoms if atom.kind == "inverse"]
         self._points = list(itertools.islice(setting.theory.facts.points(setting.symbols), _POINTS))
         self.has_points = bool(self._points)
         self._symbols = [terms.constant(symbol) for symbol in (self._points[0] if self._points else ())]
@@ -95,7 +95,7 @@ class Examples:
     def _is_admissible(self, instance: Instance, drawn: Point) -> bool:
         if not all(map(instance.holds, self.setting.requirements)):
             return False
-        for inverse in self._inverses:
+        for inverse in self.setting.inverses:
             instance.value(inverse)
         point = instance.point
         return point == drawn or (len(point) == len(drawn) and self.setting.theory.facts.admits(point))
@@ -146,9 +146,12 @@ class Examples:
             self.rng.shuffle(letters)
             letters.sort(key=lambda x: (-x.serial if x.kind == "unknown" else 0, x.kind == "constant"))
             if not letters:
-                if (changed := self._rescaled(instance, every[at]) or self._guessed(instance, every[at])) is None:
+                changed = self._rescaled(instance, every[at]) or self._fitted(instance, every)
+                if (changed := changed or self._guessed(instance, every[at])) is None:
                     break
                 instance = changed
+            elif all(x.kind == "constant" for x in letters) and (changed := self._fitted(instance, every)):
+                return changed
             group: list[Term] = []
             for letter in letters:  # more letters at once, until there is a solution
                 if degree_in(every[at], {*group, letter}) == 1:
@@ -173,6 +176,32 @@ class Examples:
                 if factor > 0 and not (candidate := scaled(given.rates, factor)).value(equation)[0, 0]:
                     return candidate
         return None
+
+    def _fitted(self, instance: Instance, equations: list[Term]) -> Instance | None:
+        """For an equation such as that of G, which is seldom rational: choose G, and solve for the given rates."""
+        rng, givens = self.rng, self.setting.givens
+        rates = [rate for given in givens for rate in given.rates]
+        balances = [terms.subtract(*given.equations[0]) for given in givens if given.rates[1:]]  # D·e = 0
+        linear = [term for term in equations if degree_in(term, rates) == 1]
+        own = [term for term in equations if term.atoms.isdisjoint(rates)]
+        letters = [x for x in self._letters if any(degree_in(term, {x}) > 1 for term in linear)]
+        size = sum(len(instance.values[x].entries()) for x in (*rates, *letters))
+        for _ in range(_FITS if letters and size <= _MOST_FITTED_RATES else 0):
+            candidate = instance.changed({x: self._substochastic(instance.values[x]) for x in letters})
+            for x in letters:
+                if tied := [term for term in own if degree_in(term, {x}) == 1]:
+                    candidate = solve_linear(candidate, tied, [x]) or candidate
+            if solved := solve_linear(candidate, linear + balances, rng.sample(rates, len(rates))):
+                laws = [given.completed(solved.values) for given in givens]
+                if all(laws):
+                    return solved.changed({x: value for law in filter(None, laws) for x, value in law.items()})
+        return None
+
+    def _substochastic(self, like: fmpq_mat) -> fmpq_mat:
+        """With a heavy diagonal, as G and R have in light traffic."""
+        rng, loss = self.rng, self.rng.choice((0, 0, 1, 8))
+        rows = [[rng.randint(0, 2) + 3 * (i == j) for j in range(like.ncols())] for i in range(like.nrows())]
+        return fmpq_mat([[fmpq(entry, sum(row) + loss or 1) for entry in row] for row in rows])
 
     def _guessed(self, instance: Instance, equation: Term) -> Instance | None:
         """By luck, with small entries or a pattern, for an equation such as A*A == -I."""

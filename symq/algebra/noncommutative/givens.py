@@ -2,6 +2,7 @@
 
 import random
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from typing import Literal
 
 from flint import fmpq, fmpq_mat
@@ -41,6 +42,10 @@ class Given(ABC):
     @abstractmethod
     def draw(self, size: int, rng: random.Random, style: Style) -> dict[Term, fmpq_mat]: ...
 
+    @abstractmethod
+    def completed(self, values: Mapping[Term, fmpq_mat]) -> dict[Term, fmpq_mat] | None:
+        """Its letters, after a change of the rates; None unless these are admissible."""
+
 
 class Arrivals(Given):
     """D0 + D1 + ... is an irreducible generator, each Dk is nonnegative, and not all of them are zero."""
@@ -74,12 +79,24 @@ class Arrivals(Given):
         if style == "special":  # Poisson, MMPP or renewal, and symmetric or not
             marks = [_patterned(mark, rng) for mark in marks]
             hidden = hidden + hidden.transpose() if rng.random() < 0.5 else hidden
+            if rng.random() < 0.2:  # Erlang's renewal flow
+                marks, hidden = [fmpq_mat(size, size) for _ in marks], _stages(size)
+                for mark in marks:
+                    mark[size - 1, 0] = fmpq(1, len(marks))
         for mark in marks:
             if not any(mark.entries()):
                 mark[rng.randrange(size), rng.randrange(size)] = 1
         _connect(hidden, sum(marks[1:], marks[0]), rng)
         _balance(hidden, sum(marks[1:], marks[0]))
-        system = sum(marks, hidden).transpose()
+        return self._with_theta(hidden, marks)
+
+    def completed(self, values: Mapping[Term, fmpq_mat]) -> dict[Term, fmpq_mat] | None:
+        hidden, marks = values[self.subgenerator], [values[mark] for mark in self.marks]
+        is_valid = all(min(mark.entries()) >= 0 for mark in marks) and _is_flow(hidden, sum(marks[1:], marks[0]))
+        return self._with_theta(hidden, marks) if is_valid else None
+
+    def _with_theta(self, hidden: fmpq_mat, marks: list[fmpq_mat]) -> dict[Term, fmpq_mat]:
+        size, system = hidden.nrows(), sum(marks, hidden).transpose()
         for column in range(size):
             system[0, column] = 1
         theta = system.solve(fmpq_mat(size, 1, [1] + [0] * (size - 1))).transpose()
@@ -106,6 +123,8 @@ class Service(Given):
 
     def draw(self, size: int, rng: random.Random, style: Style) -> dict[Term, fmpq_mat]:
         beta, exits, matrix = (_rates(*shape, rng, style) for shape in ((1, size), (size, 1), (size, size)))
+        if style == "special" and rng.random() < 0.5:  # Erlang's law, the least variable of its order
+            beta, exits, matrix = fmpq_mat(1, size), fmpq_mat(size, 1), _stages(size)
         if not any(beta.entries()):
             beta[0, 0] = 1
         if not any(exits.entries()):
@@ -114,6 +133,12 @@ class Service(Given):
         _connect(matrix, exits * beta, rng)
         _balance(matrix, exits)
         return dict(zip(self.letters, (beta, matrix), strict=True))
+
+    def completed(self, values: Mapping[Term, fmpq_mat]) -> dict[Term, fmpq_mat] | None:
+        beta, matrix = (values[letter] for letter in self.letters)
+        exits = fmpq_mat([[-sum(row)] for row in matrix.tolist()])
+        is_valid = min(exits.entries()) >= 0 and _is_flow(matrix, exits * beta)
+        return dict(zip(self.letters, (beta, matrix), strict=True)) if is_valid else None
 
 
 def _rates(rows: int, cols: int, rng: random.Random, style: Style) -> fmpq_mat:
@@ -128,6 +153,10 @@ def _rates(rows: int, cols: int, rng: random.Random, style: Style) -> fmpq_mat:
 
     scale = rng.choice((1, 1, 1, 3, 20)) if style in ("special", "stiff") else 1
     return fmpq_mat(rows, cols, [scale * rate() for _ in range(rows * cols)])
+
+
+def _stages(size: int) -> fmpq_mat:
+    return fmpq_mat(size, size, [int(j == i + 1) for i in range(size) for j in range(size)])
 
 
 def _patterned(mark: fmpq_mat, rng: random.Random) -> fmpq_mat:
@@ -146,15 +175,27 @@ def _patterned(mark: fmpq_mat, rng: random.Random) -> fmpq_mat:
 
 def _connect(rates: fmpq_mat, others: fmpq_mat, rng: random.Random) -> None:
     """Add rates until those of both matrices lead from every phase to every other."""
-    size = rates.nrows()
-    while True:
-        reach = [{i, *(j for j in range(size) if rates[i, j] or others[i, j])} for i in range(size)]
-        for k in range(size):
-            reach = [row | reach[k] if k in row else row for row in reach]
-        gaps = [(i, j) for i in range(size) for j in range(size) if j not in reach[i]]
-        if not gaps:
-            return
+    while gaps := _gaps(rates, others):
         rates[rng.choice(gaps)] = 1
+
+
+def _gaps(rates: fmpq_mat, others: fmpq_mat) -> list[tuple[int, int]]:
+    """The pairs of phases with no path from the first to the second."""
+    size = rates.nrows()
+    reach = [{i, *(j for j in range(size) if rates[i, j] or others[i, j])} for i in range(size)]
+    for k in range(size):
+        reach = [row | reach[k] if k in row else row for row in reach]
+    return [(i, j) for i in range(size) for j in range(size) if j not in reach[i]]
+
+
+def _is_flow(hidden: fmpq_mat, events: fmpq_mat) -> bool:
+    """Whether they are D0 and D1 of a MAP, given that `events` is nonnegative."""
+    return (
+        all(rate >= 0 or i == j for i, row in enumerate(hidden.tolist()) for j, rate in enumerate(row))
+        and not any(sum(row) for row in (hidden + events).tolist())
+        and any(events.entries())
+        and not _gaps(hidden, events)
+    )
 
 
 def _balance(rates: fmpq_mat, others: fmpq_mat) -> None:

@@ -1,6 +1,7 @@
-"""Consequences of inverting a sum of Kronecker products, which overlaps reach late or never."""
+"""Consequences of inverting a sum, above all of Kronecker products, which overlaps reach late or never."""
 
 from collections.abc import Iterator
+from itertools import combinations, product
 
 from flint import fmpq
 
@@ -15,12 +16,24 @@ _MOST_VECTORS = 8
 
 
 def hints(system: System, setting: Setting) -> Iterator[Pending]:
-    for inverse in setting.atoms:
-        if inverse.kind == "inverse" and inverse.rows[1:] and inverse.rows == inverse.cols:
+    square = [inverse for inverse in setting.inverses if inverse.rows and inverse.rows == inverse.cols]
+    transposed = terms.atoms_of(part for part in setting.parts if part.kind == "transpose")
+    for first, second in product(square, repeat=2):
+        if first.rows == second.rows and first.serial <= second.serial:
+            for pending in _mirrored(system, first, second, first in transposed or second in transposed):
+                if first is second and first.rows[1:] and first not in transposed:
+                    yield from _between_vectors(system.algebra, pending, _vectors(setting, first))
+                else:
+                    yield pending
+    for inverse in square:
+        if inverse.rows[1:]:
             yield from _commutators(system.algebra, inverse)
-            vectors = [x for x in setting.parts if x.kind == "kron" and {x.rows, x.cols} == {(), inverse.rows}]
-            for vector in vectors[:_MOST_VECTORS]:
+            for vector in _vectors(setting, inverse):
                 yield _applied(system, inverse, vector)
+
+
+def _vectors(setting: Setting, inverse: Term) -> list[Term]:
+    return [x for x in setting.parts if x.kind == "kron" and {x.rows, x.cols} == {(), inverse.rows}][:_MOST_VECTORS]
 
 
 def _summed(algebra: Algebra, uses: list[Use], orders: Side, lemma: Polynomial | None = None) -> Pending:
@@ -31,6 +44,41 @@ def _summed(algebra: Algebra, uses: list[Use], orders: Side, lemma: Polynomial |
         for monomial, value in algebra.fill(context, *stated):
             accumulate(total, monomial, coefficient * value)
     return Pending(total, orders, tuple(uses))
+
+
+def _mirrored(system: System, first: Term, second: Term, transposes: bool) -> Iterator[Pending]:
+    """If transposing, or exchanging two Kronecker factors, turns M into ±N, it turns inv(M) into ±inv(N)."""
+    algebra, side, orders = system.algebra, first.rows, first.rows + first.cols
+    a, b, c, d = (tuple(range(at * len(side), (at + 1) * len(side))) for at in range(4))
+    swaps = [{i: j, j: i} for i, j in combinations(a, 2) if side[i] == side[j]]
+    for swap in [*swaps, *([{}] if transposes else [])]:
+
+        def turned(rows: tuple[int, ...], cols: tuple[int, ...], swap: dict[int, int] = swap) -> tuple[int, ...]:
+            return tuple(part[swap.get(i, i)] for part in (rows, cols) for i in a) if swap else cols + rows
+
+        image = algebra.fill(Context(a + b, turned(a, b)), algebra.expand(first.args[0]), orders)
+        for sign in (fmpq(1), fmpq(-1)):
+            gap = dict(algebra.expand(second.args[0]))
+            for monomial, value in image:
+                accumulate(gap, monomial, -sign * value)
+            remainder, steps = system.reduce(gap)
+            if not remainder:  # work the image of inv(M), times N·inv(N), out both ways
+                before, after = (first.serial, turned(a, b)), (second.serial, c + d)
+                uses = [
+                    Use(fmpq(1), Context(a + d, b + d, (before,)), Axiom("right", second)),
+                    Use(-sign, Context(a + d, turned(a, c), (after,)), Axiom("left" if swap else "right", first)),
+                    Use(fmpq(-1), Context(a + d, b + c, (before, after)), Lemma(orders, tuple(steps))),
+                ]
+                yield _summed(algebra, uses, orders, gap)
+
+
+def _between_vectors(algebra: Algebra, pending: Pending, vectors: list[Term]) -> Iterator[Pending]:
+    """Row times it times column. As a rule of its own, a symmetry would hide the inverse from the other rules."""
+    lemma = Lemma(pending.orders, pending.uses)
+    for row, column in product((x for x in vectors if x.cols), (x for x in vectors if x.rows)):
+        pairs = algebra.expand(terms.kron(terms.transpose(row), terms.transpose(column))).items()
+        uses = [Use(value, Context((), x.ends, x.boxes, x.scalars), lemma) for x, value in pairs]
+        yield _summed(algebra, uses, (), pending.polynomial)
 
 
 def _commutators(algebra: Algebra, inverse: Term) -> Iterator[Pending]:

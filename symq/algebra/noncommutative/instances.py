@@ -60,6 +60,13 @@ class Instance:
             fits and all(map(_RELATIONS[proposition.operator], left.entries(), right.entries()))
         ) != proposition.denied
 
+    def has_value(self, term: Term) -> bool:
+        try:
+            self.value(term)
+        except NoValueError:
+            return False
+        return True
+
     def value(self, term: Term) -> fmpq_mat:
         if term not in self._known:
             try:

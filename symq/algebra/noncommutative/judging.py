@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from itertools import chain
 
 from symq.algebra.noncommutative import terms
 from symq.algebra.noncommutative.checker import RejectedError
@@ -38,10 +39,15 @@ def for_at_most(share: float) -> Iterator[None]:
 
 
 class Judge:
-    """`test` gives the refutation that an example is, or None; it raises `NoValueError` if it can't tell."""
+    """`test` gives the refutation that an example is, or None; it raises `NoValueError` if it can't tell.
 
-    def __init__(self, prover: Prover, setting: Setting, test: Callable[[Instance], Outcome | None]) -> None:
-        self.prover, self.setting, self.test = prover, setting, test
+    `written` is the setting without the inverses that the prover has brought in.
+    """
+
+    def __init__(
+        self, prover: Prover, setting: Setting, written: Setting, test: Callable[[Instance], Outcome | None]
+    ) -> None:
+        self.prover, self.setting, self.written, self.test = prover, setting, written, test
         self.source = Examples(setting)
         self.examples: list[Instance] = []
         self._passed: list[Instance] = []
@@ -66,6 +72,8 @@ class Judge:
         is_open = argument is None or not self.examples
         if is_open and (refutation := self.trial(self.source.more(DRAWS), 0.15, enough=1 if argument else None)):
             return refutation
+        if refutation := self._singular_trial(argument.inverses if argument else self.setting.inverses):
+            return refutation
         if not self.examples and (objection := self._objection()):
             return objection
         argument = argument or self._argue(proposition, LONG, 0.3)
@@ -76,8 +84,25 @@ class Judge:
         top = max(order for example in self._passed for order in (1, *example.orders.values()))
         if top == 1 and self.setting.orders:
             return Outcome("undecided", "no proof was found, and only examples of order 1, in which it holds")
-        evidence = f"it holds exactly in all {len(self._passed)} examples that were tried, of orders up to {top}"
+        evidence = f"it holds exactly in all {len(self._passed)} examples that were tried"
+        evidence += f", of orders up to {top}" if self.setting.orders else ""
         return Outcome("supported", f"no proof was found; {evidence}", conditions=self._conditions())
+
+    def _singular_trial(self, inverses: Iterable[Term]) -> Outcome | None:
+        """Where an inverse that the user never wrote does not exist, the step must hold all the same."""
+        written = self.written
+        doubtful = [x for x in terms.in_order(inverses) if x not in written.inverses and not self.setting.exists(x)]
+        if not doubtful:
+            return None
+        forced = [written.with_more(premises=[_sends_ones_to_zero(inverse.args[0])]) for inverse in doubtful]
+        for setting, draws in [*((x, 0) for x in forced), (written, DRAWS // 3)]:
+            with for_at_most(0.1 / (len(forced) + 1)):
+                source = Examples(setting)
+                for example in filter(None, chain(source.first(), source.more(draws))):
+                    with suppress(NoValueError):
+                        if not all(map(example.has_value, doubtful)) and (refutation := self.test(example)):
+                            return refutation
+        return None
 
     def _argue(self, proposition: Proposition | None, steps: int, share: float) -> Argument | None:
         if proposition is not None:
@@ -89,12 +114,12 @@ class Judge:
         """The facts, the inverses that are not known to exist, and the equations not shown to be solvable."""
         setting = self.setting
         facts = [from_sympy(fact) for fact in setting.theory.facts.conditions if fact.free_symbols & setting.symbols]
-        inverses = terms.in_order({*used, *(atom for atom in setting.atoms if atom.kind == "inverse")})
-        existence = [self._existence(inverse) for inverse in inverses if not setting.exists(inverse)]
+        inverses = terms.in_order({*used, *self.written.inverses})
+        existence = [self.existence(inverse) for inverse in inverses if not setting.exists(inverse)]
         solvable = [node for tie in setting.ties.values() for node in tie.conditions]
         return tuple(dict.fromkeys([*facts, *filter(None, existence), *solvable]))
 
-    def _existence(self, inverse: Term) -> s.Node | None:
+    def existence(self, inverse: Term) -> s.Node | None:
         """A long denominator is put in normal form, which may show that it is never zero."""
         theory = self.setting.theory
         node = to_node(inverse.args[0], theory.spellings)
@@ -126,6 +151,11 @@ class Judge:
         return Outcome("undecided", f"{fault}, so a proof might rest on a contradiction")
 
 
+def _sends_ones_to_zero(matrix: Term) -> Comparison:
+    image = terms.multiply(matrix, terms.ones(matrix.cols))
+    return Comparison("==", image, terms.zero(*image.shape), s.Number("0"))
+
+
 def find_contradiction(prover: Prover, setting: Setting) -> Proof | None:
     with for_at_most(0.1):
         return prover.contradiction(setting, BRIEF * 4)
@@ -140,7 +170,7 @@ def decide_claim(prover: Prover, setting: Setting, claim: Proposition) -> Outcom
     how = (
         "the checker replayed its certificate" if is_identity else "by checked identities and the signs of their terms"
     )
-    return Judge(prover, setting, test).decide(claim, f"for matrices of any order; {how}")
+    return Judge(prover, setting, setting.as_written(), test).decide(claim, f"for matrices of any order; {how}")
 
 
 def _culprit(example: Instance, claim: Proposition) -> Comparison:

@@ -221,7 +221,11 @@ class Algebra:
         if rule == "definition":
             term = terms.subtract(term, term.args[0])
         elif rule == "ones":
-            term = terms.subtract(terms.multiply(term, terms.ones(term.cols)), terms.ones(term.rows))
+            sums = term.args[0] if term.args else terms.ones(term.rows)
+            column = sums if sums.rows else terms.transpose(sums)
+            term = terms.subtract(terms.multiply(term, terms.ones(term.cols)), column)
+        elif rule == "symmetric":
+            term = terms.subtract(term, terms.transpose(term))
         elif rule == "power":
             term = terms.subtract(terms.multiply(term.args[0], term), terms.multiply(term, term.args[0]))
         elif rule != "hypothesis":

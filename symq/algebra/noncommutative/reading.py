@@ -35,6 +35,16 @@ class Macro:
 
     definition: s.Definition
     names: Mapping[str, "Term | Macro"]
+    reached: frozenset[str]
+    """The names on which it depends, at any depth."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The names on which a let or an unknown depends, at any depth; and the let, to read it again."""
+
+    names: frozenset[str]
+    macro: Macro | None = None
 
 
 @dataclass(frozen=True)
@@ -44,6 +54,7 @@ class Reader:
     scope: Scope = Scope()
     """Symbols, parameters and measures."""
     local: Mapping[str, Term] = field(default_factory=dict)
+    origins: Mapping[Term, Origin] = field(default_factory=dict)
 
     def proposition(self, node: s.Node) -> Proposition:
         match node:
@@ -152,6 +163,11 @@ class Reader:
 
     def _declared(self, node: s.Node, name: str) -> Term:
         meaning = self.local[name] if name in self.local else self.names[name]
+        origin = None if name in self.local or isinstance(meaning, Macro) else self.origins.get(meaning)
+        if origin and (rebound := origin.names & self.local.keys()):  # as s is in f(s) = F, if F holds s
+            if origin.macro is None:
+                raise UnsupportedError(f"the unknown {name} at another value of {min(rebound)}")
+            meaning = origin.macro
         if isinstance(meaning, Macro):
             return self._inside(meaning, node).term(meaning.definition.body)
         if isinstance(node, s.Call):

@@ -20,7 +20,7 @@ from symq.algebra.noncommutative.polynomials import TooManyTermsError
 from symq.algebra.noncommutative.printing import to_node
 from symq.algebra.noncommutative.propositions import Comparison, Proposition, comparisons, conjuncts, denial, sides
 from symq.algebra.noncommutative.prover import BRIEF, Prover
-from symq.algebra.noncommutative.reading import Macro, Reader
+from symq.algebra.noncommutative.reading import Macro, Origin, Reader
 from symq.algebra.noncommutative.terms import Side, Term
 from symq.algebra.noncommutative.theory import Setting, Theory
 from symq.core.errors import InputError, ShapeError, excerpt, suggest
@@ -44,11 +44,12 @@ class Session:
         self.names: dict[str, Term | Macro] = {}
         self._abstract: set[str] = set()
         """The names that stand for something of any order, or use it."""
+        self._origins: dict[Term, Origin] = {}
         self._facts_read = False
 
     @property
     def reader(self) -> Reader:
-        return Reader(self.names, tuple(self.theory.orders), self.scope)
+        return Reader(self.names, tuple(self.theory.orders), self.scope, origins=self._origins)
 
     @property
     def notation(self) -> Notation:
@@ -168,13 +169,25 @@ class Session:
     def define(self, definition: s.Definition) -> None:
         name, body = definition.name, definition.body
         is_abstract = self.involves(body)
-        meaning: Term | Macro = Macro(definition, dict(self.names))
+        macro = Macro(definition, dict(self.names), self._reached(body) - set(definition.parameters))
+        meaning: Term | Macro = macro
         if is_abstract and not definition.parameters and not isinstance(body, s.Compare | s.Logic | s.Not):
             with suppress(UnsupportedError):  # then so is each step that uses it
                 term = self.reader.term(body)
                 meaning = term if term.kind == "number" else terms.named(name, term)
+                if meaning is not term:
+                    self._origins[meaning] = Origin(macro.reached, macro)
         self._bind(name, meaning)
         (self._abstract.add if is_abstract else self._abstract.discard)(name)
+
+    def _reached(self, node: s.Node) -> frozenset[str]:
+        found = set(s.names_in(node))
+        for meaning in [self.names[name] for name in found if name in self.names]:
+            if isinstance(meaning, Macro):
+                found |= meaning.reached
+            elif meaning in self._origins:
+                found |= self._origins[meaning].names
+        return frozenset(found)
 
     def _bind(self, name: str, meaning: Term | Macro) -> None:
         self.names[name] = meaning
@@ -187,7 +200,8 @@ class Session:
     def claim(self, node: s.Node) -> Outcome:
         def decide() -> Outcome:
             claim = self.reader.proposition(node)
-            return decide_claim(self.prover, self._setting(sides(claim)), claim)
+            gaps = [part.difference for part in comparisons(claim) if part.is_equation]  # these may regroup a side
+            return decide_claim(self.prover, self._setting([*sides(claim), *gaps]), claim)
 
         return _or_undecided(decide)
 
@@ -197,6 +211,7 @@ class Session:
         def decide() -> Outcome:
             letter, equations = self._read_equations(node, unknown)
             self._setting([])
+            self._origins[letter] = Origin(self._reached(node))
             self._bind(unknown, letter)
             self._abstract.add(unknown)
             return solving.solve(self.prover, self.theory, equations, letter, node, self._vectors(letter))

@@ -8,6 +8,7 @@ from symq.algebra.noncommutative import terms
 from symq.algebra.noncommutative.terms import Term
 
 _ANY, _ROWS, _COLS, _ALL = "an entry", "one in each row", "one in each column", "every entry"
+_REAL_FUNCTIONS = ("det", "entry", "abs", "exp", "min", "max")
 
 
 class Sign(NamedTuple):
@@ -33,11 +34,16 @@ _REGULAR = Sign(1, frozenset({_ANY, _ROWS, _COLS}))
 
 
 class Signs:
-    """`subgenerators` are nonsingular, and `generators` are irreducible."""
+    """`subgenerators` are nonsingular, as are those `assumed` to be, and `generators` are irreducible."""
 
     def __init__(
-        self, known: Mapping[Term, Sign], subgenerators: Collection[Term], generators: Collection[Term]
+        self,
+        known: Mapping[Term, Sign],
+        subgenerators: Collection[Term],
+        generators: Collection[Term],
+        assumed: Collection[Term],
     ) -> None:
+        self._assumed = assumed
         self._known, self._subgenerators, self._generators = known, subgenerators, generators
         self._found: dict[Term, Sign | None] = {}
 
@@ -50,9 +56,17 @@ class Signs:
         return self._found[term]
 
     def is_nonsingular(self, term: Term) -> bool:
+        if term in self._assumed:
+            return True
         if term.is_scalar:
             return (sign := self.of(term)) is not None and sign.is_strict
-        if term.kind == "named" and self.is_nonsingular(term.args[0]):
+        if term.kind in ("inverse", "regroup"):
+            return True
+        if term.kind == "function" and term.data == "diag":
+            return (sign := self.of(term.args[0])) is not None and sign.is_strict
+        if term.kind in ("named", "transpose", "product", "kron") and all(
+            terms.same_size(*part.shape) and self.is_nonsingular(part) for part in term.args
+        ):
             return True
         if term.kind == "sum" and len(term.args) == 2:  # Q + e·u, for an irreducible generator Q and u·e ≠ 0
             first, second = map(self._unscaled, term.args)
@@ -96,9 +110,7 @@ class Signs:
             case "inverse" if not term.is_scalar:
                 direction = next((d for d in (1, -1) if self._drain(term.args[0], d) is True), None)
                 return None if direction is None else Sign(-direction, _REGULAR.nonzero)
-            case "product" if all(part.is_scalar and term.args.count(part) % 2 == 0 for part in term.args) and not all(
-                parts
-            ):
+            case "product" if not all(parts) and _is_real_square(term):
                 return NONNEGATIVE
             case _ if len(signs) < len(parts):
                 return None
@@ -140,6 +152,15 @@ class Signs:
         scale = reduce(_beside, filter(None, scalars), POSITIVE)
         inner = self._drain(matrices[0], direction * scale.direction) if scale.direction else False
         return inner and scale.is_strict
+
+
+def _is_real_square(product: Term) -> bool:
+    """The square of sqrt(x) is not one."""
+    if not all(part.is_scalar and product.args.count(part) % 2 == 0 for part in product.args):
+        return False
+    functions = [x for x in product.atoms if x.kind == "function" and x.is_scalar]
+    constants = [x.data for x in product.atoms if x.kind == "constant"]
+    return all(x.data in _REAL_FUNCTIONS for x in functions) and all(getattr(x, "is_real", False) for x in constants)
 
 
 def _completed(sign: Sign, has_rows: bool, has_cols: bool) -> Sign:

@@ -8,6 +8,7 @@ of which only the equations are known, so it keeps its free constants.
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import product
 
 from flint import fmpq_mat
@@ -58,26 +59,36 @@ def solve(
     if plan:  # so that the unknown is rewritten to its solution
         theory.weights[unknown] = 1 + max(theory.weights[unknown], prover.algebra.weight(plan.general or plan.solution))
 
+    @cache
+    def vanishing(obstacle: Term) -> s.Node:
+        return _condition(prover, _without(theory, unknown, [obstacle]), obstacle)
+
     def test(example: Instance) -> Outcome | None:
         if solve_linear(example, residuals, [unknown]):
             return None
         found = f"no {unknown.data} solves it"
         if plan and plan.obstacle and any(example.value(plan.obstacle).entries()):
-            needed = excerpt(to_text(_condition(prover, setting, plan.obstacle)), _LONGEST_FORMULA)
+            needed = excerpt(to_text(vanishing(plan.obstacle)), _LONGEST_FORMULA)
             found += f": that needs {needed}, whose left side is {excerpt(spell_value(example, plan.obstacle))}"
+        elif plan and (lacking := [x for x in plan.helpers if x.kind == "inverse" and not example.has_value(x)]):
+            wanted.extend(filter(None, map(judge.existence, lacking[:1])))
+            found += "".join(
+                f": {excerpt(to_text(x), _LONGEST_FORMULA)} fails here, and is not assumed" for x in wanted
+            )
         return refuted_by(setting, example, found, without=unknown)
 
-    judge = Judge(prover, setting, test)
+    wanted: list[s.Node] = []
+    judge = Judge(prover, setting, setting.as_written(residuals), test)
     if plan is None:
         return judge.decide(None, "")
     checks = tuple(_at(part, unknown, plan.solution) for part in parts)
     outcome = judge.decide(Junction("and", checks) if checks[1:] else checks[0], "")
     if outcome.verdict != "proved":
-        conditions = (written,) if plan.obstacle is None else (_condition(prover, setting, plan.obstacle),)
-        theory.ties[unknown] = Tie(equations, plan.helpers, (written,) if parts[1:] else conditions)
-        if plan.obstacle is None or outcome.verdict != "refuted":
-            return outcome
-        return replace(outcome, proof=(Line("the condition for a solution", conditions[0]),))
+        needed = [vanishing(plan.obstacle)] if plan.obstacle and not wanted else []
+        theory.ties[unknown] = Tie(equations, plan.helpers, (needed[0] if needed and not parts[1:] else written,))
+        lines = [Line("the condition for a solution", x) for x in needed]
+        lines += [Line("an assumption that is missing", x) for x in wanted]
+        return replace(outcome, proof=tuple(lines)) if outcome.verdict == "refuted" else outcome
     theory.ties[unknown] = Tie(equations, plan.helpers)
     opening = Line("a solution, to be put into the equation", to_node(plan.solution, theory.spellings))
     general = plan.general if plan.general and _spans_kernel(prover, setting, plan) else None
@@ -160,7 +171,11 @@ class _Planner:
         if pieces[1:]:
             return None
         before, after = map(terms.inverse, pieces[0])
-        return _Plan(terms.fitted(_times(before, r, after), *x.shape), (before, after))
+        if self._exists(before) and self._exists(after):
+            return _Plan(terms.fitted(_times(before, r, after), *x.shape), (before, after))
+        inner = self._one_sided(pieces[0][1], r, (), False)
+        outer = inner and self._one_sided(pieces[0][0], inner.solution, (), True)
+        return outer and _Plan(outer.solution, tuple(y for y in outer.solution.atoms if y.kind == "inverse"))
 
     def _one_sided(self, matrix: Term, r: Term, others: Sequence[Term], mirrored: bool) -> _Plan | None:
         """x·matrix = r; if `mirrored`, every product is the other way round."""
@@ -169,26 +184,31 @@ class _Planner:
             return _times(*(factors[::-1] if mirrored else factors))
 
         x = self.unknown
+        evident = None if others and not is_zero(r) else _cancelled(r, matrix, x, mirrored)
         if not terms.same_size(matrix.rows, matrix.cols):  # by the Gram matrix of its shorter side
             turned = terms.transpose(matrix)
             grams = [terms.inverse(times(turned, matrix)), terms.inverse(times(matrix, turned))]
             solutions = [times(r, grams[0], turned), times(r, turned, grams[1])]
             at = 0 if self._exists(grams[0]) else 1
-            return _Plan(terms.fitted(solutions[at], *x.shape), (grams[at],)) if self._exists(grams[at]) else None
+            if not self._exists(grams[at]):
+                return None if evident is None else _Plan(evident, ())
+            return _Plan(evident or terms.fitted(solutions[at], *x.shape), (grams[at],))
         if self._exists(inverse := terms.inverse(matrix)):
-            return _Plan(terms.fitted(times(r, inverse), *x.shape), (inverse,))
+            return _Plan(evident or terms.fitted(times(r, inverse), *x.shape), (inverse,))
         columns, rows = list(self._vectors(matrix.cols, False)), list(self._vectors(matrix.rows, True))
         if mirrored:
             columns, rows = rows, columns
-        null = next((v for v in columns if self._vanishes(times(matrix, v)) and not self._vanishes(v)), None)
-        if null is None:
-            return _Plan(terms.zero(*x.shape), ()) if is_zero(r) else None
-        kernels = [u for u in rows if self._vanishes(times(u, matrix))]
-        for u in (*kernels, terms.transpose(null), *rows):
-            if self._exists(inverse := terms.inverse(terms.subtract(times(null, u), matrix))):
+        nulls = (v for v in columns if self._vanishes(times(matrix, v)) and not self._vanishes(v))
+        for null in nulls:
+            fitting = [u for u in rows if (u.cols == null.rows if mirrored else u.rows == null.cols)]
+            kernels = [u for u in fitting if self._vanishes(times(u, matrix))]
+            borders = (*kernels, terms.transpose(null), *fitting)
+            inverses = ((u, terms.inverse(terms.subtract(times(null, u), matrix))) for u in borders)
+            if found := next((pair for pair in inverses if self._exists(pair[1])), None):
                 break
         else:
-            return None
+            return None if evident is None else _Plan(evident, ())
+        u, inverse = found
         kernel, overlap = u if u in kernels else times(u, inverse), times(u, null)
         is_normal = all(example.value(overlap)[0, 0] == 1 for example in self.examples)
         helpers = (inverse,) if is_normal else (inverse, terms.inverse(overlap))
@@ -230,8 +250,10 @@ class _Planner:
             )
 
         yield from simple(side)
-        if side[1:]:
-            yield from (terms.kron(*factors) for factors in product(*(simple((order,)) for order in side)))
+        if side[1:]:  # the kernel of D ⊗ I is e ⊗ I
+            choices = product(*([*simple((order,)), terms.identity((order,))] for order in side))
+            blocks = (terms.kron(*factors) for factors in choices)
+            yield from sorted((x for x in blocks if x.rows != x.cols), key=lambda x: -len(x.rows + x.cols))
 
     def _values(self, term: Term) -> Iterator[fmpq_mat]:
         for example in self.examples:
@@ -261,6 +283,16 @@ def _split(term: Term, unknown: Term) -> tuple[list[tuple[Term, Term]], Term | N
     before, after, (pieces, rest) = term.args[:at], term.args[at + 1 :], _split(term.args[at], unknown)
     pieces = [(_times(*before, left), _times(right, *after)) for left, right in pieces]
     return pieces, rest and _times(*before, rest, *after)
+
+
+def _cancelled(r: Term, matrix: Term, unknown: Term, mirrored: bool) -> Term | None:
+    """A solution that needs no inverse: where r is zero, or is written with the matrix as its last factor."""
+    if is_zero(r):
+        return terms.zero(*unknown.shape)
+    if r.kind != "product" or r.args[0 if mirrored else -1] is not matrix:
+        return None
+    rest = terms.multiply(*(r.args[1:] if mirrored else r.args[:-1]))
+    return rest if rest.shape == unknown.shape else None
 
 
 def _times(*factors: Term) -> Term:

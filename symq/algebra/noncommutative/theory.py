@@ -1,7 +1,7 @@
 """What has been declared and assumed, and the part of it that bears on one step."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import sympy
@@ -17,6 +17,8 @@ from symq.algebra.noncommutative.terms import Term, is_zero
 from symq.formula.syntax import Node
 
 _RULES: dict[str, tuple[AxiomRule, ...]] = {
+    "power": ("power",),
+    "diag": ("ones", "symmetric"),
     "named": ("definition",),
     "inverse": ("left", "right"),
     "regroup": ("left", "right", "ones"),
@@ -68,6 +70,15 @@ class Setting:
     def with_more(self, subjects: Iterable[Term] = (), premises: Iterable[Proposition] = ()) -> "Setting":
         return Setting(self.theory, [*self.subjects, *subjects], [*self.premises, *premises])
 
+    def as_written(self, subjects: Sequence[Term] | None = None) -> "Setting":
+        """Without the inverses that only a solution's formula holds: the user has not supposed that they exist."""
+        ties = {unknown: replace(tie, helpers=()) for unknown, tie in self.theory.ties.items()}
+        return Setting(replace(self.theory, ties=ties), self.subjects if subjects is None else subjects, self.premises)
+
+    @cached_property
+    def inverses(self) -> list[Term]:
+        return [atom for atom in self.atoms if atom.kind == "inverse"]
+
     @cached_property
     def parts(self) -> list[Term]:
         """Every term in it, at any depth."""
@@ -113,20 +124,24 @@ class Setting:
     def signs(self) -> Signs:
         known = self.margins | {term: sign for given in self.givens for term, sign in given.signs.items()}
         generators = [generator for given in self.givens for generator in given.generators]
-        return Signs(known, [given.subgenerator for given in self.givens], generators)
+        return Signs(known, [given.subgenerator for given in self.givens], generators, self.assumed_nonsingular)
 
     @cached_property
     def assumed_nonsingular(self) -> list[Term]:
-        """By `invertible(X)`, `det(X) != 0` or `x != 0`."""
+        """By `invertible(X)`, `det(X) != 0` or `x != 0`; or by X·Y = I, for square matrices."""
         denied = [part for part in self.comparisons if part.operator == "==" and part.denied and part.left.is_scalar]
         scalars = [part.left if is_zero(part.right) else part.difference for part in denied if part.right.is_scalar]
-        return [term.args[0] if term.kind == "function" and term.data == "det" else term for term in scalars]
+        found = [term.args[0] if term.kind == "function" and term.data == "det" else term for term in scalars]
+        for product, unit in (pair[::way] for pair in self.hypotheses.values() for way in (1, -1)):
+            if product.kind == "product" and unit.kind == "identity" and all(x.rows == x.cols for x in product.args):
+                found += [factor for factor in product.args if factor.rows]
+        return found
 
     def exists(self, inverse: Term) -> bool:
         """Whether it is known to, so that it is no side condition."""
         (matrix,) = inverse.args
         given = any(inverse in given.inverses for given in self.givens)
-        return given or matrix in self.assumed_nonsingular or self.signs.is_nonsingular(matrix)
+        return given or self.signs.is_nonsingular(matrix)
 
     @cached_property
     def axioms(self) -> list[Axiom]:
@@ -141,8 +156,7 @@ class Setting:
         extra += [terms.inverse(atom) for atom in scalars if self.signs.is_nonsingular(atom)]
         axioms = [(term, Axiom("hypothesis", term)) for term in self.hypotheses]
         for atom in terms.atoms_of([*self.atoms, *extra, *self.hypotheses]):
-            axioms += [(atom, Axiom(rule, atom)) for rule in _RULES.get(atom.kind, ())]
-            if atom.kind == "function" and atom.data == "power" and not atom.is_scalar:
-                axioms.append((atom, Axiom("power", atom)))
+            kind = atom.data if atom.kind == "function" and not atom.is_scalar else atom.kind
+            axioms += [(atom, Axiom(rule, atom)) for rule in _RULES.get(kind, ())]
         axioms.sort(key=lambda pair: max((atom.serial for atom in pair[0].atoms), default=0))
         return [axiom for _, axiom in axioms]

@@ -1,5 +1,6 @@
 """A file's `given`, `[matrices]` and assumptions, read into the prover; and the prover's outcomes as findings."""
 
+from symq.algebra.noncommutative.judging import for_at_most
 from symq.algebra.noncommutative.outcome import Outcome
 from symq.algebra.noncommutative.session import Session
 from symq.answers.derivation import Equation, Prose
@@ -10,10 +11,12 @@ from symq.formula.names import is_name
 from symq.formula.notation import Notation
 from symq.formula.parser import parse
 from symq.models.study import Study
+from symq.verify.explicit import Explicit
 
 
 class AnyOrder:
     def __init__(self, study: Study) -> None:
+        self._study = study
         self.session = session = Session(study.scope, study.facts)
         for name, field in study.spec.get("matrices", {}).table().items():
             if not is_name(name):
@@ -40,7 +43,14 @@ class AnyOrder:
         self.session.define(definition)
 
     def claim(self, node: s.Node) -> Finding:
-        return to_finding(self.session.claim(node))
+        finding = to_finding(self.session.claim(node))
+        is_scalar = s.names_in(node).isdisjoint({*self.session.names, *self.session.theory.orders})
+        if is_scalar and finding.verdict not in (Verdict.PROVED, Verdict.REFUTED):
+            # What holds for all values of the symbols holds for those that the matrices allow.
+            with for_at_most(0.3):
+                if (general := Explicit(self._study).claim(node)).verdict == Verdict.PROVED:
+                    return general
+        return finding
 
     def solve(self, node: s.Node, unknown: str) -> Finding:
         return to_finding(self.session.solve(node, unknown))
