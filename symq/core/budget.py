@@ -1,10 +1,12 @@
 """A time budget for symbolic work, whose cost can't be foreseen."""
 
 import ctypes
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 STEP_SECONDS = 20.0
 MEASURE_SECONDS = 120.0
@@ -20,6 +22,19 @@ class OutOfTimeError(Exception):
 
     def __str__(self) -> str:
         return f"the time budget ran out after {self.seconds:g} s; raise it with --time-budget"
+
+
+class _Interrupt(BaseException):
+    """Not an Exception, which SymPy would swallow."""
+
+
+def _quiet_about_interrupts(report: Any, usual: Any = sys.unraisablehook) -> None:
+    """One that lands in a destructor is lost and thrown again; Python would print a traceback for it."""
+    if not issubclass(report.exc_type, _Interrupt):
+        usual(report)
+
+
+sys.unraisablehook = _quiet_about_interrupts
 
 
 def allowance() -> float:
@@ -45,7 +60,7 @@ def time_limit(share: float = 1.0) -> Iterator[None]:
     """
     seconds = allowance() * share
 
-    class Interrupt(BaseException):  # SymPy's `except Exception` must not swallow it
+    class Interrupt(_Interrupt):  # its own class, so that an inner limit lets it pass
         pass
 
     worker = ctypes.c_ulong(threading.get_ident())

@@ -45,6 +45,9 @@ def evaluate_binder(node: s.Call, scope: Scope) -> Value:
     dummy = sympy.Dummy(variable.name, integer=True, **({"nonnegative": True} if low.is_nonnegative else {}))
     operators = (EndlessSum, EndlessProduct) if low.is_infinite or high.is_infinite else (sympy.Sum, sympy.Product)
     term, k = _with_dummy(body, dummy, scope)
+    if low.is_Integer and (high == sympy.oo or (high - low).is_nonnegative):
+        with noting_provisos():  # refuses an undefined first term, even where its factors cancel, as in k/k
+            _at(body, variable.name, low, scope)
     if name == "product" and is_matrix(term):
         raise InputError("a product of matrices needs numbers for its limits", "give them values")
     return _entrywise(term, lambda f: operators[name == "product"](f, (k, low, high)))

@@ -15,6 +15,7 @@ from symq.formula.matrices import describe_shape, is_matrix, squeezed
 from symq.formula.names import latinised
 from symq.formula.scope import Macro, Scope, Value, noting_provisos, proviso
 from symq.formula.text import to_text
+from symq.formula.unsettled import LIMITING
 
 RELATIONS = {"==": sympy.Eq, "!=": sympy.Ne, "<": sympy.Lt, "<=": sympy.Le, ">": sympy.Gt, ">=": sympy.Ge}
 SPECIAL_FORMS = ("inv", "if", "indicator", "sum", "product", "integrate", "diff", "limit")
@@ -140,7 +141,21 @@ def _(node: s.Sum, scope: Scope) -> Value:
     for term, value in terms:
         if describe_shape(value) != describe_shape(terms[0][1]):
             raise _misfit("add", *terms[0], term.operand if isinstance(term, s.Negate) else term, value)
-    return add([value for _, value in terms])
+    return _noting_cancelled(add([value for _, value in terms]), [value for _, value in terms])
+
+
+def _noting_cancelled(total: Value, operands: list[Value]) -> Value:
+    """SymPy cancels a series or an integral against itself, which is right only if it is finite."""
+    for part in {part for operand in operands for part in _outermost_limiting(operand)}:
+        if not total.has(part):
+            proviso(sympy.Lt(sympy.Abs(part, evaluate=False), sympy.oo, evaluate=False))
+    return total
+
+
+def _outermost_limiting(value: Value) -> list[Value]:
+    if isinstance(value, LIMITING):
+        return [value]
+    return [] if is_matrix(value) else [part for inner in value.args for part in _outermost_limiting(inner)]
 
 
 def add(values: list[Value]) -> Value:
@@ -159,7 +174,7 @@ def _(node: s.Product, scope: Scope) -> Value:
             if (quick := scope.shortcuts.product(total, value)) is not None:
                 total, value = quick, sympy.S.One
         total, before = sizes.check_number(squeezed(total * value)), s.Product(node.factors[:count])
-    return total
+    return _noting_cancelled(total, values)
 
 
 @_meaning.register
@@ -169,7 +184,7 @@ def _(node: s.Quotient, scope: Scope) -> Value:
         raise ShapeError(
             f"cannot divide by {quoted(node.denominator)}, {describe_shape(below)}", "multiply by its inv(...)"
         )
-    return sizes.check_number(above * invert(below, node.denominator, scope))
+    return _noting_cancelled(sizes.check_number(above * invert(below, node.denominator, scope)), [above, below])
 
 
 def invert(value: Value, node: s.Node, scope: Scope) -> Value:

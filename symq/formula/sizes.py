@@ -28,11 +28,12 @@ def check_number(value: Any) -> Any:
 
 
 def check_power(base: Any, exponent: Any) -> None:
-    size = _largest(exponent)
+    coefficients = (term.as_coeff_Mul(rational=True)[0] for term in sympy.Add.make_args(exponent))
+    size = _largest(sympy.Tuple(*coefficients))  # the rest is checked when its symbols get values
     if size * _bits(base) > limits.NUMBER_BITS or (size > limits.NUMBER_BITS and base not in (0, 1, -1)):
         raise _too_large("a power", f"a result of {limits.NUMBER_BITS:,} bits")
     degree = max((_largest(power.exp) for power in base.atoms(sympy.Pow)), default=1)
-    if base.free_symbols and size * degree > limits.SYMBOLIC_EXPONENT:
+    if base.free_symbols and exponent.is_number and size * degree > limits.SYMBOLIC_EXPONENT:
         raise _too_large("the exponent of a symbol", f"{limits.SYMBOLIC_EXPONENT:,}")
     if exponent.is_number and not exponent.is_Rational:
         check_exponent(exponent)

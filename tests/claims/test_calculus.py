@@ -133,3 +133,17 @@ def test_an_integral_without_antiderivative_is_certified():
     assert result.status == "certified"
     with mpmath.workdps(50):
         assert holds(result, mpmath.quad(lambda u: u**u, [1, 2]), slack=1e-45)
+
+
+@pytest.mark.parametrize(
+    "claim",
+    ["sum(k/k, k, 0, n) == n + 1", "sum(2^k, k, 0, inf) - sum(2^k, k, 0, inf) == 0", "0*sum(k, k, 0, inf) == 0"],
+)
+def test_what_is_undefined_does_not_cancel(claim):
+    with pytest.raises(symq.InputError, match="undefined|zero"):
+        verdict(claim)
+
+
+def test_what_converges_does():
+    assert verdict("sum(p^k, k, 0, inf) - sum(p^k, k, 0, inf) == 0") == "proved"
+    assert verdict("p^max(n - 10^9, 0) <= 1") != "refuted"
