@@ -67,3 +67,18 @@ def test_symbols_of_a_matrix_assumption_keep_their_scalar_reasoning():
     steps = [{claim = "rho^2 < 1"}, {claim = "rho < 1/2"}]
     """
     assert verdicts(text) == ["proved", "refuted"]
+
+
+@pytest.mark.parametrize(
+    ("claim", "verdict"),
+    [
+        ("D0*kron(I, beta)*inv(-K)*kron(I, s0) == kron(I, beta)*inv(-K)*kron(I, s0)*D0", "proved"),
+        ("D1*kron(I, beta)*inv(-K)*kron(I, s0) == kron(I, beta)*inv(-K)*kron(I, s0)*D1", "refuted"),
+        ("inv(kron(I, I_s) + kron(inv(D0), S)) == inv(K)*kron(D0, I_s)", "proved"),
+        ("inv(kronsum(2*I, S)) == kron(I, inv(2*I_s + S))", "proved"),
+    ],
+)
+def test_inverted_kronecker_sums_behind_a_let(claim, verdict):
+    proving = session(["MAP", "PH"])
+    proving.define(parse_definition("K = kronsum(D0, S)"))
+    assert proving.claim(parse(claim)).verdict == verdict

@@ -78,6 +78,11 @@ class _Explanation:
         if not uses:
             yield Line("Multiplied out, the two sides are the same.")
             return
+        if any(use.source not in self.rules for use in uses):
+            for inverse in self._cancelled(self.proof.lemma):
+                yield Line("a nonsingular factor, which can be cancelled", self._node(inverse.args[0]))
+            yield Line("Multiplied by that, the difference of the two sides rewrites to 0 by the rules.")
+            return
         yield Line("Multiply out the difference of the two sides, and rewrite it.")
         remainder = dict(self.algebra.expand(goal))
         remark, applied = "multiplied out", set[int]()
@@ -92,6 +97,13 @@ class _Explanation:
                 accumulate(remainder, monomial, value * factor)
             applied.add(self.numbers[source])
         yield Line(_by(applied), s.Number("0"))
+
+    def _cancelled(self, lemma: Lemma) -> Iterator[Term]:
+        """The inverses of a proof by cancelling, whose first use is the product and whose last is an axiom."""
+        while lemma.uses and isinstance(last := lemma.uses[-1].source, Axiom):
+            yield last.term
+            assert isinstance(lemma.uses[0].source, Lemma)
+            lemma = lemma.uses[0].source
 
     def _written(self, polynomial: Polynomial) -> s.Node | None:
         term = None if len(polynomial) > _MOST_TERMS else to_term(self.algebra, polynomial, *self.proof.goal.shape)

@@ -27,13 +27,14 @@ def hints(system: System, setting: Setting) -> Iterator[Pending]:
                     yield pending
     for inverse in square:
         if inverse.rows[1:]:
-            yield from _commutators(system.algebra, inverse)
+            yield from _commutators(system, inverse)
             for vector in _vectors(setting, inverse):
                 yield _applied(system, inverse, vector)
 
 
 def _vectors(setting: Setting, inverse: Term) -> list[Term]:
-    return [x for x in setting.parts if x.kind == "kron" and {x.rows, x.cols} == {(), inverse.rows}][:_MOST_VECTORS]
+    fitting = [x for x in setting.parts if {x.rows, x.cols} == {(), inverse.rows}]
+    return [x for kind in ("unknown", "kron") for x in fitting if x.kind == kind][:_MOST_VECTORS]
 
 
 def _summed(algebra: Algebra, uses: list[Use], orders: Side, lemma: Polynomial | None = None) -> Pending:
@@ -81,18 +82,36 @@ def _between_vectors(algebra: Algebra, pending: Pending, vectors: list[Term]) ->
         yield _summed(algebra, uses, (), pending.polynomial)
 
 
-def _commutators(algebra: Algebra, inverse: Term) -> Iterator[Pending]:
+def _commutators(system: System, inverse: Term) -> Iterator[Pending]:
     """X = inv(M) commutes with each term C of M that commutes with M: work X·C·M·X out both ways."""
-    height, orders, matrix = len(inverse.rows), inverse.rows + inverse.cols, algebra.expand(inverse.args[0])
-    for term in matrix:
+    algebra, height, orders = system.algebra, len(inverse.rows), inverse.rows + inverse.cols
+    a, b, c, d = (tuple(range(at * height, (at + 1) * height)) for at in range(4))
+    between = Context(a + d, b + c, ((inverse.serial, a + b), (inverse.serial, c + d)))
+    matrix = algebra.expand(inverse.args[0])
+    for term in dict.fromkeys(x for part in _addends(inverse.args[0]) for x in algebra.expand(part)):
         contexts = preceded(term, height, height), followed(term, height, inverse, False)
-        if dict(algebra.fill(contexts[0], matrix, orders)) == dict(algebra.fill(contexts[1], matrix, orders)):
+        gap = dict(algebra.fill(contexts[0], matrix, orders))
+        for monomial, value in algebra.fill(contexts[1], matrix, orders):
+            accumulate(gap, monomial, -value)
+        remainder, steps = system.reduce(gap)
+        if not remainder:
             before, after = (algebra.fill(context, algebra.expand(inverse), orders)[0][0] for context in contexts)
             uses = [
                 Use(fmpq(1), followed(before, height, inverse, False), Axiom("right", inverse)),
                 Use(fmpq(-1), preceded(after, height, height), Axiom("left", inverse)),
+                Use(fmpq(1), between, Lemma(orders, tuple(steps))),
             ]
-            yield _summed(algebra, uses, orders)
+            yield _summed(algebra, uses, orders, gap)
+
+
+def _addends(term: Term) -> Iterator[Term]:
+    """The terms of a sum, through its lets and without their scalar factors."""
+    matrices = [part for part in term.args if not part.is_scalar]
+    if term.kind in ("sum", "named") or (term.kind == "product" and len(matrices) == 1):
+        for part in matrices:
+            yield from _addends(part)
+    else:
+        yield term
 
 
 def _applied(system: System, inverse: Term, vector: Term) -> Pending:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from flint import fmpq
 
 from symq.algebra.noncommutative import terms
+from symq.algebra.noncommutative.cancelling import by_cancelling
 from symq.algebra.noncommutative.certificate import Axiom, Context, Lemma, Use
 from symq.algebra.noncommutative.checker import Checker
 from symq.algebra.noncommutative.hints import hints
@@ -58,6 +59,8 @@ class Prover:
         if remainder:
             _prepare(system, setting)
             remainder, uses = system.reduce(remainder)
+        if remainder and (cancelled := by_cancelling(system, goal)):
+            return self._checked(setting, goal, cancelled, system)
         for rule in _completion(system, steps) if remainder else ():
             if system.may_rewrite(rule, remainder):
                 remainder, more = system.reduce(remainder)
