@@ -4,7 +4,6 @@ import sympy
 from flint import acb, arb
 from sympy import Expr
 
-from symq.algebra.calculus import settle
 from symq.algebra.facts import Facts
 from symq.answers.result import NoClosedFormError
 from symq.core.errors import InputError
@@ -14,7 +13,7 @@ from symq.numerics.quantity import Quantity, Status, status_of, symbols_of
 from symq.processes import laws
 from symq.processes.laws import TIME
 from symq.processes.survival_curve import SurvivalCurve
-from symq.processes.survival_integrals import survival_integral, symbols_of_law
+from symq.processes.survival_integrals import as_lomax, settled_integral, survival_integral, symbols_of_law
 from symq.processes.transforms import transform_of
 
 _MOST_ORDER_WRITTEN_OUT = 8
@@ -35,12 +34,12 @@ def need_numbers(symbols: set[sympy.Symbol]) -> None:
 
 def finite_moment(law: laws.Law, k: int, facts: Facts, refusal: InputError) -> Expr:
     """E Xᵏ. If its finiteness depends on symbols, that becomes a condition."""
+    law = as_lomax(law, facts) or law
     if isinstance(law, laws.Survival) and k > 1 and symbols_of_law(law):
-        moment = settle(sympy.Integral(k * TIME ** (k - 1) * law.formula, (TIME, 0, sympy.oo)), facts)
-        if moment == sympy.oo:
-            raise refusal
-        if not moment.has(sympy.Integral):
-            return moment
+        moment = settled_integral(k * TIME ** (k - 1) * law.formula, facts, refusal, share=0.5)
+        if moment is None:
+            raise NoClosedFormError(f"no closed form of the moment of order {k} was found; give the symbols values")
+        return moment
     if isinstance(law, laws.Survival):
         try:  # it is the mean of the law of Xᵏ
             return survival_integral(laws.Survival(law.survival(TIME ** sympy.Rational(1, k))), 1, facts)

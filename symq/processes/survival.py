@@ -1,9 +1,10 @@
 """A law given by a formula for P(X > t), validated."""
 
+from contextlib import suppress
 from itertools import islice, pairwise
 
 import sympy
-from flint import arb
+from flint import acb, arb
 
 from symq.algebra.facts import Facts
 from symq.algebra.numbers import at_point
@@ -11,14 +12,14 @@ from symq.core.errors import InputError
 from symq.formula.field import Field
 from symq.formula.from_sympy import spell
 from symq.formula.scope import noting_provisos
-from symq.numerics.balls import precision, to_ball
+from symq.numerics.balls import NotEnclosableError, precision, to_ball, to_complex_ball
 from symq.numerics.quantity import symbols_of
 from symq.processes import laws
 from symq.processes.laws import TIME
 from symq.processes.survival_curve import SurvivalCurve
 
 _POINTS = 12
-"""With symbols, the formula is refused if it is no survival function at each of this many admissible points."""
+"""With symbols, the formula is tried at this many admissible points, and refused if it fails at all of them."""
 _EXTREME = 4096
 """Its limits are read at 2^±this."""
 
@@ -37,15 +38,18 @@ def read_survival(field: Field, facts: Facts) -> laws.Survival:
 
         formula = settle(formula, facts)
     symbols = symbols_of(formula) - {TIME}
-    faults = []
+    first, passed = None, False
     for point in islice(facts.points(symbols), _POINTS) if symbols else [{}]:
         fault = _fault(at_point(formula, point))
-        if fault is None:
-            return laws.Survival(formula)
-        values = ", ".join(f"{symbol.name} = {spell(point[symbol])}" for symbol in point if symbol in symbols)
-        faults.append(given.error(fault.cause + (f" (with {values})" if values else ""), fault.cure))
-    if faults:
-        raise faults[0]
+        passed |= fault is None
+        if fault and not first:
+            values = ", ".join(f"{symbol.name} = {spell(point[symbol])}" for symbol in point if symbol in symbols)
+            first = fault.cause + (f" (with {values})" if values else ""), fault.cure
+        if first and passed:
+            given.warn(f"{first[0]}; the results hold only where it is a survival function, so say where in assume")
+            break
+    if first and not passed:
+        raise given.error(*first)
     return laws.Survival(formula)
 
 
@@ -68,10 +72,20 @@ def _fault(formula: sympy.Expr) -> InputError | None:
         for (x, value), (later, next_value) in sorted(pairwise(values), key=lambda pair: abs(pair[0][0].log()).mid()):
             if next_value > value:
                 return InputError(f"survival increases between t = {_short(x)} and t = {_short(later)}", cure)
+        if (x := _rising_at(curve, [x for x, _ in values])) is not None:
+            return InputError(f"survival increases at t = {_short(x)}", cure)
         if (first := curve.at(arb(2) ** -_EXTREME)) < 0.999:
-            return InputError(f"survival starts at {_short(first)}, not at 1", cure)
+            return InputError(f"survival starts at {_short(first)}, not at 1", f"{cure}, and no time may be 0")
         if (last := curve.at(arb(2) ** _EXTREME)) > 0.001:
             return InputError(f"survival ends at {_short(last)}, not at 0, so the mean is infinite", cure)
+    return None
+
+
+def _rising_at(curve: SurvivalCurve, times: list[arb]) -> arb | None:
+    """The slope shows the ripples that are finer than the grid."""
+    slope = curve.formula.diff(TIME)
+    with suppress(NotEnclosableError):
+        return next((x for x in times if to_complex_ball(slope, {TIME: acb(x)}).real > 0), None)
     return None
 
 

@@ -16,6 +16,7 @@ from symq.core.budget import OutOfTimeError, time_limit
 from symq.core.errors import InputError, NoClosedFormError
 from symq.formula.evaluate import relation
 from symq.formula.matrices import from_entries, ones
+from symq.formula.scope import noting_provisos
 from symq.numerics.balls import precision, to_rational
 from symq.numerics.quantity import Quantity, Status, symbols_of
 from symq.processes import laws
@@ -29,6 +30,7 @@ MOST_EXACT_STATES = 250
 MOST_EXACT_TERMS = 2_000
 """Of an Erlang or hyperexponential closed form; likewise."""
 _TRIAL_BITS = 32
+_INFINITE_MEAN = "the law has an infinite mean", "the tail is too heavy: survival must fall faster than 1/t"
 
 
 def parameters_of(law: laws.Law) -> sympy.Tuple:
@@ -44,10 +46,11 @@ def symbols_of_law(law: laws.Law) -> set[sympy.Symbol]:
 
 def survival_integral(law: laws.Law, m: int, facts: Facts) -> sympy.Expr:
     """A closed form or a quantity. An infinite mean is refused; one that depends on symbols adds its condition."""
-    if isinstance(law, laws.Lomax):
-        cure = "the tail is too heavy: lomax needs shape > 1"
-        facts.require(relation(">", law.shape, sympy.S.One), InputError("the law has an infinite mean", cure))
-        return law.scale / (m * law.shape - 1)
+    if lomax := as_lomax(law, facts):
+        cause, cure = _INFINITE_MEAN
+        cure = "the tail is too heavy: lomax needs shape > 1" if lomax is law else cure
+        facts.require(relation(">", lomax.shape, sympy.S.One), InputError(cause, cure))
+        return lomax.scale / (m * lomax.shape - 1)
     if isinstance(law, laws.Survival):
         return _of_formula(law, m, facts)
     mean = law.moment(1)
@@ -58,6 +61,38 @@ def survival_integral(law: laws.Law, m: int, facts: Facts) -> sympy.Expr:
         raise NoClosedFormError(f"the integral of S(x)^{m} has no closed form for this law; give its parameters values")
     curve = SurvivalCurve(law)
     return Quantity("survival_integral", cache(lambda bits: integrate_named(curve, m, mean, bits)))
+
+
+def as_lomax(law: laws.Law, facts: Facts) -> laws.Lomax | None:
+    """The law itself, or the one that a formula with symbols spells: S(0) = 1 and −S/S′ = (scale + t)/shape."""
+    if not isinstance(law, laws.Survival) or not symbols_of_law(law):
+        return law if isinstance(law, laws.Lomax) else None
+    base, power = law.formula.as_independent(TIME, as_Add=False)[1].as_base_exp()
+    if power.has(TIME) or not base.is_rational_function(TIME):
+        return None
+    ratio = tidy(-base / (power * base.diff(TIME)))
+    if (slope := tidy(ratio.diff(TIME))).has(TIME) or not facts.is_positive(slope):
+        return None
+    scale = tidy(ratio / slope - TIME)
+    if not facts.is_positive(scale) or not facts.is_zero(law.survival(sympy.S.Zero) - 1):
+        return None
+    return laws.Lomax(1 / slope, scale)
+
+
+def settled_integral(integrand: sympy.Expr, facts: Facts, infinite: InputError, share: float) -> sympy.Expr | None:
+    """Over [0, ∞). What makes it converge joins the facts, since the value is kept and used again."""
+    try:
+        with time_limit(share), noting_provisos() as needed:
+            value = settle(sympy.Integral(integrand, (TIME, 0, sympy.oo)), facts)
+    except (OutOfTimeError, NoClosedFormError):
+        return None
+    if value == sympy.oo:
+        raise infinite
+    if value.has(sympy.Integral, TIME):
+        return None
+    for condition in needed:
+        facts.require(condition, infinite)
+    return tidy(sympy.powsimp(value))
 
 
 def _closed_form(law: laws.Law, m: int) -> sympy.Expr | None:
@@ -107,21 +142,21 @@ def _first_absorption(law: PhaseType, m: int) -> sympy.Expr:
 
 
 def _of_formula(law: laws.Survival, m: int, facts: Facts) -> sympy.Expr:
+    infinite = InputError(*_INFINITE_MEAN)
     if symbols_of_law(law):
-        closed = _settled(law, m, facts, share=0.5)
+        closed = settled_integral(law.formula**m, facts, infinite, share=0.5)
         if closed is None:
             cure = "give the symbols values, or assume what makes it converge"
             raise NoClosedFormError(f"no closed form of the integral of S(x)^{m} was found; {cure}")
         return closed
     curve = SurvivalCurve(law)
-    infinite = InputError("the law has an infinite mean", "the tail is too heavy: survival must fall faster than 1/t")
     with precision(64):
         growth = tail_growth(curve, arb(2) ** 256)
     if growth and growth.factor > 0 and growth.power >= -1:
         raise infinite
     certified = cache(lambda bits: integrate_formula(curve, m, bits))
     if certified(_TRIAL_BITS).rel_accuracy_bits() >= _TRIAL_BITS - 8:
-        closed = _settled(law, m, facts, share=0.1) if _is_elementary(law.formula) else None
+        closed = settled_integral(law.formula**m, facts, infinite, share=0.1) if _is_elementary(law.formula) else None
         return Quantity("survival_integral", certified) if closed is None else closed
     estimated = cache(lambda bits: estimate_formula(curve, m, bits))
     if not estimated(_TRIAL_BITS).is_finite():
@@ -135,14 +170,3 @@ def _is_elementary(formula: sympy.Expr) -> bool:
     inner += [part.exp for part in formula.atoms(sympy.Pow, sympy.exp)]
     plain = all(isinstance(part, sympy.exp) or not part.has(TIME) for part in formula.atoms(sympy.Function))
     return plain and not formula.has(sympy.Min, sympy.Max) and not any(part.diff(TIME).has(TIME) for part in inner)
-
-
-def _settled(law: laws.Survival, m: int, facts: Facts, share: float) -> sympy.Expr | None:
-    try:
-        with time_limit(share):
-            value = settle(sympy.Integral(law.formula**m, (TIME, 0, sympy.oo)), facts)
-    except (OutOfTimeError, NoClosedFormError):
-        return None
-    if value == sympy.oo:
-        raise InputError("the law has an infinite mean", "the tail is too heavy: survival must fall faster than 1/t")
-    return None if value.has(sympy.Integral, TIME) else tidy(sympy.powsimp(value))

@@ -3,7 +3,7 @@ import pytest
 import sympy
 from flint import arb
 
-from symq.core.errors import InputError
+from symq.core.errors import InputError, SymqWarning
 from symq.numerics.balls import precision, to_ball
 from symq.numerics.growth import growth_of
 from symq.processes import survival_integrals
@@ -107,6 +107,7 @@ def test_symbolic_parameters_give_closed_forms():
         ({"survival": "2*exp(-2*t)"}, "above 1"),
         ({"survival": "exp(-t)/2"}, "starts at 0.5"),
         ({"survival": "1 - exp(-t)"}, "increases"),
+        ({"survival": "exp(-t)*(1 - sin(100*t)^2/100)"}, "increases"),
         ({"survival": "sqrt(1 - t)"}, "not a real number"),
         ({"survival": "1/2"}, "does not depend"),
         ({"survival": "2^-floor(t)"}, "jumps"),
@@ -118,6 +119,23 @@ def test_refusals_name_the_place_and_the_cause(service, cause):
     with pytest.raises(InputError, match=cause) as refusal:
         system("poisson(1)", service)
     assert refusal.value.key[0] == "service"
+
+
+@pytest.mark.parametrize(
+    ("formula", "mean", "condition"),
+    [("exp(-(a - b)*t)", "1/(a - b)", "b < a"), ("(b/(b + t))^a", "b/(a - 1)", "1 < a")],
+)
+@pytest.mark.filterwarnings("ignore:.*only where it is a survival function")
+def test_what_makes_a_symbolic_mean_finite_is_listed(formula, mean, condition):
+    study = system("poisson(1)", {"survival": formula}, symbols=["a", "b"])
+    result = study.solve(f"mean_in_system - {mean}", 15)
+    assert result.expression == 0
+    assert condition in map(str, result.conditions)
+
+
+def test_a_formula_that_is_a_law_for_some_values_only_is_warned_about():
+    with pytest.warns(SymqWarning, match="only where it is a survival function"):
+        integral({"survival": "p*exp(-t) + (1 - p)*exp(-2*t)"}, 1, symbols=["p"])
 
 
 y = sympy.Symbol("y", positive=True)
