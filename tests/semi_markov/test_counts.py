@@ -159,3 +159,18 @@ def test_digits_out_of_reach_are_admitted():
 def test_random_flows(seed):
     for result, truth in case(random.Random(seed)):
         assert result.reached and holds(result, truth)
+
+
+def test_the_variance_in_a_long_window_with_an_atom_keeps_its_digits():
+    laws = [["deterministic(1)", "gamma(3/2, 2)"], ["uniform(1/2, 3/2)", "exponential(3)"]]
+    study = flow([[0.3, 0.7], [0.6, 0.4]], laws)
+    with allowing(120):
+        long, short = study.solve("var_count(50)", 30), study.solve("var_count(20)", 12)
+    slope = (mpmath.mpf(long.value) - mpmath.mpf(short.value)) / 30
+    assert long.reached
+    assert abs(slope - mpmath.mpf(study.solve("cumulant_rate(2)", 15).value)) < 1e-9
+
+
+def test_a_zero_that_rests_on_a_formula_s_sampled_delays_is_not_exact():
+    result = renewal({"survival": "if(t < 1, 1, 0)"}).solve("prob_count(5, 2)", 15)
+    assert (result.value, result.status) == ("0", "estimated")

@@ -48,8 +48,9 @@ class Kernel:
         self.laws = [[self._read_law(i, j) for j in range(self.order)] for i in range(self.order)]
         recurrent, *others = closed_classes(self.order, edges_of(self.P))
         if others:
-            cause = f"states {recurrent[0] + 1} and {others[0][0] + 1} of P never reach each other"
-            raise spec["P"].error(f"{cause}, so there is no single stationary flow", "keep one closed class")
+            cause = f"P is reducible: states {recurrent[0] + 1} and {others[0][0] + 1} never reach each other"
+            cure = "keep one closed class of states, as an irreducible P has"
+            raise spec["P"].error(f"{cause}, so there is no unique stationary flow", cure)
         if transient := [str(i + 1) for i in range(self.order) if i not in recurrent]:
             spec["P"].warn(f"the stationary flow never visits state{'s' * len(transient[1:2])} {', '.join(transient)}")
         self.recurrent = recurrent

@@ -158,6 +158,15 @@ class Paths:
         work = self._work[min(n, len(self._work) - 1)]
         return work if work <= most else None
 
+    def count_delays(self, most: float) -> int | None:
+        """How many total delays lie below the horizon, or None if more than `most`."""
+        done = 0
+        while done < len(self.delays) <= most:
+            for state in range(self.terms.order):
+                self._moves(state, done)
+            done += 1
+        return done if done == len(self.delays) else None
+
     def reaches(self, n: int) -> bool:
         """Whether the delays of some n moves in a row stay below the horizon."""
         return self._longest * n == 0 or is_below(self._longest * n, self.horizon) or self.most_moves(n) in (None, n)

@@ -69,7 +69,9 @@ class Ramps:
             with time_limit():
                 if found := self._at_once(Job(None, tolerance, bits), most):
                     return found[0]
-                return self._series.enclose_sum(tolerance) if self.whole.has_delays else None
+                if not self.whole.has_delays:
+                    return None
+                return self._series.enclose_sum(tolerance, allowance() * PRODUCTS_A_SECOND)
         except (QuadratureError, OutOfTimeError):
             return None
 

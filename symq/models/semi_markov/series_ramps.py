@@ -28,6 +28,10 @@ from symq.processes.transforms import (
 
 MOST_COEFFICIENTS = 1500
 """Of one series. Past it, inversion at nodes is quicker."""
+_LONGER_FOR_SUM = 4
+"""The sum over n has no such rival."""
+_BITS_A_PRODUCT = 200
+"""A product of polynomials costs as much as one product of balls for each this many bits in a factor."""
 
 
 class Series:
@@ -66,7 +70,7 @@ class SeriesRamps:
 
     def enclose(self, events: range, tolerance: arb, most_products: float) -> list[arb] | None:
         """None if the series would be too long, or the work too much."""
-        plan = self._plan([events[0], events[-1]], tolerance)
+        plan = self._plan([events[0], events[-1]], tolerance, self._most_length)
         if plan is None:
             return None
         length, radius, bits = plan
@@ -79,12 +83,15 @@ class SeriesRamps:
                 ramps.append(widened(weights.inverted(parts), self._dropped(self._size(n, radius), length, radius)))
         return ramps
 
-    def enclose_sum(self, tolerance: arb) -> arb | None:
+    def enclose_sum(self, tolerance: arb, most_products: float) -> arb | None:
         """g₁ + g₂ + ..., with all the moves without a delay taken at once."""
-        plan = self._plan([None], tolerance)
+        plan = self._plan([None], tolerance, _LONGER_FOR_SUM * self._most_length)
         if plan is None:
             return None
         length, radius, bits = plan
+        each = (self.terms.order * self._fractions) ** 2 * length * bits / _BITS_A_PRODUCT
+        if length >= self._most_length and self.paths.count_delays(most_products / each) is None:
+            return None
         with precision(bits):
             factors = self._factors(length)
             sums = self.paths.summed(to_ball, factors, self._closure(factors, length))
@@ -125,15 +132,15 @@ class SeriesRamps:
         t = to_ball(self.paths.horizon)
         return size * t * (radius * t) ** length / arb.fac_ui(length + 1) if radius * t < length + 1 else UNBOUNDED
 
-    def _plan(self, ends: list[Any], tolerance: arb) -> tuple[int, arb, int] | None:
+    def _plan(self, ends: list[Any], tolerance: arb, most_length: int) -> tuple[int, arb, int] | None:
         """The least length, the R that shows it enough, and a working precision."""
         best = None
         with precision(PLANNING_BITS):
             t = to_ball(self.paths.horizon)
-            for reach in (1.3**j for j in range(30) if 1.3**j < self._most_length):
+            for reach in (1.3**j for j in range(34) if 1.3**j < most_length):
                 radius = (reach / t).mid()
                 size = sum((self._size(n, radius) for n in ends), arb(0))
-                lengths = range(int(reach) + 1, best[0] if best else self._most_length, 4) if size.is_finite() else ()
+                lengths = range(int(reach) + 1, best[0] if best else most_length, 4) if size.is_finite() else ()
                 if length := next((k for k in lengths if self._dropped(size, k, radius) < tolerance), None):
                     bits = log2(size * t * arb(reach).exp() / tolerance) + 2 * length.bit_length() + 24
                     best = length, radius, max(64, math.ceil(bits))

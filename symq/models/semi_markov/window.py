@@ -43,7 +43,8 @@ class Window:
     def probability(self, n: int) -> Expr:
         """For n ≥ 1."""
         if not self._paths.reaches(n - 1):
-            return sympy.S.Zero
+            sampled = self.terms.guessed  # a formula's delays are read from its branches at a few times
+            return Quantity("prob_count", lambda _: arb(0), self.status) if sampled else sympy.S.Zero
         if self._exact.affords(n + 1):
             before, at, after = map(self._exact.ramp, (n - 1, n, n + 1))
             return tidy(self.rate * (before - 2 * at + after))
