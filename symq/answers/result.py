@@ -57,7 +57,8 @@ class Result:
     def to_mpmath(self) -> Any:
         """An `mpf` or an mpmath matrix with every digit of `value`, whatever mpmath's precision is."""
         rows = self._rows()
-        with mpmath.workdps(max(len(figure) for row in rows for figure in row) + 10):
+        longest = max(len(figure) for row in rows for figure in row)
+        with mpmath.workdps(max(longest, self.digits or 0, mpmath.mp.dps) + 10):  # 0.3 is short, but not in binary
             numbers = [[mpmath.mpf(figure) for figure in row] for row in rows]
             return numbers[0][0] if isinstance(self.value, str) else mpmath.matrix(numbers)
 

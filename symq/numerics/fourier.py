@@ -19,7 +19,7 @@ from symq.numerics.gauss import gauss_rule
 from symq.numerics.quantity import Quantity, Status, status_of
 
 BACKENDS = {
-    "balls": "invert the approximations in ball arithmetic, with an error bound",
+    "certified": "invert the approximations in ball arithmetic, with an error bound",
     "mpmath": "invert the lambdified characteristic function in mpmath, with an error estimate",
     "numpy": "invert the lambdified characteristic function in doubles, with an error estimate",
 }
@@ -41,11 +41,11 @@ def characteristic_function(cumulants: Sequence[sympy.Expr], u: sympy.Expr) -> s
 class Approximation:
     """The law with the given first cumulants, which are numbers or quantities. `name` opens its warnings."""
 
-    def __init__(self, cumulants: Sequence[sympy.Expr], name: str = "", backend: str = "balls") -> None:
+    def __init__(self, cumulants: Sequence[sympy.Expr], name: str = "", backend: str = "certified") -> None:
         self.cumulants, self.backend = tuple(cumulants), backend
         self.name = name or f"the approximation of order {len(cumulants)}"
         computed = status_of(sympy.Tuple(*cumulants)) in (Status.EXACT, Status.CERTIFIED)
-        self.status = Status.CERTIFIED if computed and backend == "balls" else Status.ESTIMATED
+        self.status = Status.CERTIFIED if computed and backend == "certified" else Status.ESTIMATED
         self._inversions: dict[int, _Inversion] = {}
         self._inspected = False
         self._rough_distance: arb | None = None
@@ -69,7 +69,7 @@ class Approximation:
     def masses(self, counts: range, bits: int) -> list[arb]:
         """The renormalised masses, to about that absolute accuracy."""
         inversion = self._inversion(bits)
-        if self.backend == "balls":
+        if self.backend == "certified":
             return inversion.masses(counts)
         with precision(inversion.working):
             return self._lambdified_masses(inversion.cumulants, counts, bits)

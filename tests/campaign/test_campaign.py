@@ -22,6 +22,7 @@ def test_the_campaign_would_notice():
     ("kind", "seeds"),
     [
         ("map_ph_1", [159, 602, 835, 923, 958, 1094, 1281]),  # doubles: rounding spoilt both solutions alike
+        ("map_gi_inf", [1350]),  # to_mpmath cut a short exact decimal, which spoilt the comparison's own input
     ],
 )
 def test_cases_that_once_failed(kind, seeds):

@@ -15,14 +15,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::symq.core.errors.SymqWarning")
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, 4])
-@pytest.mark.parametrize(("method", "digits"), [("balls", 25), ("mpmath", 20), ("numpy", 9)])
+@pytest.mark.parametrize(("method", "digits"), [("certified", 25), ("mpmath", 20), ("numpy", 9)])
 def test_masses_agree_with_plain_quadrature(order, method, digits):
     model = system(TWO_STATES, "exponential(1)", method=method)
     found = model.solve(f"approx_prob({order}, 2)", digits)
     with mpmath.workdps(35):
         cumulants = [model.solve(f"asymptotic_cumulant({m})", 40).to_mpmath() for m in range(1, order + 1)]
         assert holds(found, inverted(cumulants, 2), "1e-30")
-    assert found.reached and found.status == ("certified" if method == "balls" else "estimated")
+    assert found.reached and found.status == ("certified" if method == "certified" else "estimated")
 
 
 def test_a_wide_gaussian_is_its_density_far_into_the_tail():
