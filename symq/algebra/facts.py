@@ -40,7 +40,12 @@ class Facts:
         if answer is None:
             answer = kleene(condition, _evident)
         if answer is None:
-            seen = {holds_at(condition, point) for point in islice(self.points(symbols_of(condition), 200), 8)}
+            seen = set()
+            tries = 8 if condition.has(sympy.Eq) else 24  # a point on either side saves starting the solver
+            for point in islice(self.points(symbols_of(condition), 200), tries):
+                seen.add(holds_at(condition, point))
+                if {True, False} <= seen:
+                    break
             if False not in seen and self._proves(condition):
                 answer = True
             elif True not in seen and self._proves(sympy.Not(condition)):

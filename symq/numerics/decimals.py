@@ -1,5 +1,6 @@
 """A ball as a decimal and an error bound that covers the rounding too."""
 
+import math
 from dataclasses import dataclass
 
 import sympy
@@ -52,6 +53,9 @@ def round_rational(number: sympy.Rational, digits: int) -> Decimals:
 
 def _decimal_exponent(positive: arb) -> int:
     """floor(log10), where a hair below a power of ten counts as that power."""
+    rough = float(positive.mid())
+    if 1e-300 < rough < 1e300 and 1e-9 < math.log10(rough) % 1 < 1 - 1e-9:  # far from a power, so a double tells
+        return math.floor(math.log10(rough))
     logarithm = positive.mid().log() / arb(10).log() + arb(2) ** -80
     return int(logarithm.mid().floor().unique_fmpz())
 

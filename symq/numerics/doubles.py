@@ -1,6 +1,7 @@
 """Matrices of doubles, stacked so that many parameter values are computed at once."""
 
 from collections.abc import Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ import sympy
 
 from symq.numerics.balls import precision, to_ball
 from symq.numerics.quantity import symbols_of
+
+_LARGEST = 10**300
 
 
 class Stack:
@@ -71,10 +74,15 @@ class Doubles:
         self._known: dict[sympy.Expr, Any] = {}
 
     def number(self, value: sympy.Expr) -> Any:
-        if value.is_Rational and abs(value.p.bit_length() - value.q.bit_length()) < 1000:
+        if value.is_Rational and -_LARGEST < value.p < _LARGEST:
             return value.p / value.q
         if value not in self._known:
-            if symbols_of(value):
+            if value in self.points:
+                self._known[value] = self.points[value]
+            elif symbols_of(value) and (value.is_Add or value.is_Mul or (value.is_Pow and value.exp.is_Integer)):
+                operator = np.add if value.is_Add else np.multiply if value.is_Mul else np.power
+                self._known[value] = reduce(operator, map(self.number, value.args))  # lambdify is slow to start
+            elif symbols_of(value):
                 letters = {symbol: sympy.Dummy() for symbol in self.points}  # no user's name reaches lambdify
                 function = sympy.lambdify(
                     list(letters.values()),

@@ -62,11 +62,6 @@ def checked_rate(value: sympy.Expr, cell: Field, facts: Facts, what: str = "", c
     return value
 
 
-def read_rates(field: Field, facts: Facts, order: int | None = None) -> ImmutableMatrix:
-    """A square matrix of rates, such as D1."""
-    return ImmutableMatrix([[read_rate(cell, facts) for cell in row] for row in field.square_cells(order)])
-
-
 def read_probabilities(cells: Sequence[Field], what: str, facts: Facts, *, deficient: bool = False) -> list[sympy.Expr]:
     """Entries that sum to 1, or to at most 1 if `deficient`. A sum that only rounding spoils is rescaled."""
     values = [read_rate(cell, facts) for cell in cells]

@@ -38,8 +38,12 @@ def table(name):
     module, missed = import_module(f"tests.benchmarks.{name}"), False
     print(f"\n### {name}\n\n{module.__doc__.splitlines()[0]}\n")
     print("| " + " | ".join(HEADER) + " |\n|---|--:|--:|---|--:|--:|--:|--:|---|")
+    # Storm prints from compiled code, so everything but the table is sent to standard error.
+    sys.stdout.flush()
+    page = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
     for row in module.run():
-        print("| " + " | ".join(cells(row)) + " |", flush=True)
+        print("| " + " | ".join(cells(row)) + " |", file=page, flush=True)
         missed |= row.met is False
     return missed
 

@@ -1,10 +1,9 @@
 """Timing and memory for the benchmarks. A benchmark is a module here whose `run()` yields rows."""
 
-import os
+import contextlib
 import resource
 import subprocess
 import sys
-import tempfile
 import time
 from dataclasses import dataclass
 from decimal import Decimal
@@ -18,7 +17,7 @@ SYMQ = (sys.executable, "-m", "symq")
 class Timing:
     seconds: float
     megabytes: float
-    """The peak of the whole process."""
+    """The peak of the whole process, with whatever it has loaded."""
     output: object = None
 
 
@@ -38,6 +37,8 @@ class Row:
 
 def time_call(work, repeat=1):
     """The best of `repeat` calls in this process."""
+    with contextlib.suppress(OSError):  # Linux can forget an earlier peak
+        Path("/proc/self/clear_refs").write_text("5")
     best = None
     for _ in range(repeat):
         start = time.perf_counter()
@@ -47,20 +48,24 @@ def time_call(work, repeat=1):
     return Timing(best, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024, output)
 
 
+# A child's peak memory starts from its parent's, so a small process stands between.
+_LAUNCHER = """
+import os, sys, time
+start = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawnp(sys.argv[1], sys.argv[1:], os.environ), 0)
+print("", time.perf_counter() - start, usage.ru_maxrss / 1024, file=sys.stderr)
+sys.exit(os.waitstatus_to_exitcode(status))
+"""
+
+
 def time_command(*words, repeat=1, exits=(0,)):
     """The best of `repeat` whole runs of a program; `output` is its standard output."""
     runs = []
     for _ in range(repeat):
-        with tempfile.TemporaryFile("w+", encoding="utf-8") as output:
-            start = time.perf_counter()
-            process = subprocess.Popen([str(word) for word in words], stdout=output, stderr=subprocess.DEVNULL)
-            _, status, usage = os.wait4(process.pid, 0)
-            seconds = time.perf_counter() - start
-            process.returncode = os.waitstatus_to_exitcode(status)
-            if process.returncode not in exits:
-                raise subprocess.CalledProcessError(process.returncode, words)
-            output.seek(0)
-            runs.append(Timing(seconds, usage.ru_maxrss / 1024, output.read()))
+        done = subprocess.run([sys.executable, "-S", "-c", _LAUNCHER, *map(str, words)], capture_output=True, text=True)
+        if done.returncode not in exits:
+            raise subprocess.CalledProcessError(done.returncode, words, done.stdout, done.stderr)
+        runs.append(Timing(*map(float, done.stderr.split()[-2:]), done.stdout))
     return min(runs, key=lambda timing: timing.seconds)
 
 

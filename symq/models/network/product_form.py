@@ -75,8 +75,6 @@ class Equations:
 class Conflict:
     """A combination of the residuals of six states. It is `gap` times something positive, and should be zero."""
 
-    sender: int
-    receiver: int
     weights: Sequence[tuple[Excess, Ratio]]
     total: sympy.Expr
     gap: sympy.Expr
@@ -113,7 +111,7 @@ class ProductForm:
                     gap = field.expression(total * ratio * d1 * d2 / equations.departures[j, 1] / (d2 - d1))
                     assert not gap.has(*self.unknowns.values())
                     if not self.facts.is_zero(gap):
-                        yield Conflict(i, j, weights, field.expression(total), gap)
+                        yield Conflict(weights, field.expression(total), gap)
 
     def condition(self) -> Any:
         gaps = (self._plain(conflict.gap) for conflict in self.conflicts())
