@@ -13,7 +13,7 @@ from symq.answers.derivation import Derivation
 from symq.answers.result import NoClosedFormError, Result, compute_result
 from symq.core import limits
 from symq.core.budget import OutOfTimeError, time_limit
-from symq.core.errors import InputError, excerpt, suggest
+from symq.core.errors import InputError, UnstableError, excerpt, suggest
 from symq.formula import syntax as s
 from symq.formula.evaluate import evaluate, is_condition
 from symq.formula.field import Field
@@ -149,7 +149,8 @@ class Study:
         try:
             return self._solve(formula, parse(formula, scope.notation), scope, digits)
         except InputError as error:
-            error.key = error.key or ("-m", excerpt(formula))
+            is_models_fault = isinstance(error, UnstableError) or (self.model and formula in self.default_measures())
+            error.key = error.key or (() if is_models_fault else ("-m", excerpt(formula)))
             raise
 
     def _solve(self, formula: str, node: s.Node, scope: Scope, digits: int) -> Result:
