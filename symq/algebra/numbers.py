@@ -7,7 +7,7 @@ import sympy
 from symq.algebra.identity import is_zero
 from symq.formula import sizes
 from symq.numerics.balls import SIGNS, NotEnclosableError, kleene
-from symq.numerics.quantity import Status, status_of
+from symq.numerics.quantity import Status, status_of, weakest
 from symq.numerics.refinement import enclosures
 
 _FIRST_BITS = 57
@@ -21,8 +21,8 @@ def possible_signs(number: sympy.Expr, trust: Status = Status.CERTIFIED) -> set[
     if number.is_Rational or number in (sympy.oo, -sympy.oo):
         return {int(sympy.sign(number))}
     signs: set[int | None] = {-1, 0, 1, None}
-    order, status = list(Status), status_of(number)
-    if order.index(status) < order.index(trust):
+    status = status_of(number)
+    if weakest(status, trust) != trust:
         return {0} if is_zero(number) else signs
     # Two computed quantities that agree this far are most likely equal, which no enclosure can show.
     spare = {Status.EXACT: 8192, Status.CERTIFIED: 256}.get(status, 0)

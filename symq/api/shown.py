@@ -8,7 +8,7 @@ from typing import Any, Self
 from symq.answers import derivation, result, sweep, verdict
 from symq.core.errors import InputError, suggest
 from symq.core.writing import write_atomically
-from symq.render.formats import FORMATS, Options, render
+from symq.render.formats import FORMATS, Options, format_of, render
 
 
 class _Shown:
@@ -28,7 +28,7 @@ class _Shown:
 
     def save(self, path: str | Path, *, standalone: bool = False, explain: bool = False) -> None:
         """In the format that the file's ending names."""
-        name = next((name for name, endings in FORMATS.items() if Path(path).suffix.lower() in endings), None)
+        name = format_of(Path(path))
         if name is None:
             raise InputError("the ending names no format", "use .txt, .json, .csv, .tex or .html", place=str(path))
         write_atomically(Path(path), self.render(name, standalone=standalone, explain=explain))

@@ -91,7 +91,7 @@ def output_options(
     name: str | None, output: Path | None, standalone: bool, explain: bool = False, inputs: Sequence[Path] = ()
 ) -> "Options":
     """Checked before the work starts, so that no long run ends in a refusal."""
-    from symq.render.formats import FORMATS, Options
+    from symq.render.formats import FORMATS, Options, format_of
 
     if name is not None and name.lower() not in FORMATS:
         raise InputError(f'unknown format "{excerpt(name)}"', suggest(name, FORMATS), place="--format")
@@ -100,7 +100,7 @@ def output_options(
             raise InputError("cannot write there", "name a file in a folder that exists", place=str(output))
         if output.exists() and any(source.exists() and output.samefile(source) for source in inputs):
             raise InputError("the output would replace the input", "choose another name", place=str(output))
-        name = name or next((key for key, endings in FORMATS.items() if output.suffix.lower() in endings), None)
+        name = name or format_of(output)
         if name is None:
             endings = ", ".join(endings[0] for endings in FORMATS.values())
             raise InputError("the ending names no format", f"use one of {endings}, or add --format", place=str(output))

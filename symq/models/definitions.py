@@ -7,6 +7,7 @@ from typing import Any
 from symq.formula import syntax as s
 from symq.formula.evaluate import check_count, evaluate, evaluate_number
 from symq.formula.field import Field
+from symq.formula.notation import Notation
 from symq.formula.parser import parse_definition
 from symq.formula.scope import Macro, Scope, Value, noting_provisos, proviso
 
@@ -15,9 +16,9 @@ def is_let(step: Field) -> bool:
     return step.is_table and "let" in step
 
 
-def read_definition(field: Field, declared: Container[str]) -> s.Definition:
+def read_definition(field: Field, declared: Container[str], notation: Notation) -> s.Definition:
     with field.blamed():
-        definition = parse_definition(field.text(), field.scope.notation)
+        definition = parse_definition(field.text(), notation)
     if definition.name in declared:
         raise field.error(f"{definition.name} is declared already", "choose another name; --set gives a symbol a value")
     return definition
@@ -25,7 +26,7 @@ def read_definition(field: Field, declared: Container[str]) -> s.Definition:
 
 def define(field: Field, declared: Container[str]) -> tuple[s.Definition, Scope]:
     """The definition, and the field's scope with it. Nothing is computed until the name is used."""
-    definition = read_definition(field, declared)
+    definition = read_definition(field, declared, field.scope.notation)
     return definition, field.scope.declaring({definition.name: _macro(definition, field)})
 
 

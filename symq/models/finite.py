@@ -16,7 +16,7 @@ from symq.core.errors import InputError
 from symq.numerics.balls import GUARD_BITS, precision, to_ball, to_fmpq, to_rational
 from symq.numerics.graphs import closed_classes
 from symq.numerics.long_arrays import Indices, weighted_sum
-from symq.numerics.quantity import Quantity, Status, status_of, symbols_of
+from symq.numerics.quantity import Quantity, Status, status_of, symbols_of, weakest
 
 if TYPE_CHECKING:
     from symq.numerics.stationary import StationaryLaw
@@ -214,7 +214,7 @@ class FiniteChain:
                 known[goal] = enclose(goal)
             return known[goal]
 
-        return Quantity("mean", remembered, min(status, self._status, Status.CERTIFIED, key=list(Status).index))
+        return Quantity("mean", remembered, weakest(status, self._status, Status.CERTIFIED))
 
 
 def _closed_class(size: int, sources: Indices, targets: Indices, describe: Callable[[int], str]) -> Indices:

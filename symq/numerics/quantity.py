@@ -41,10 +41,13 @@ class Quantity(sympy.Dummy):
         return self
 
 
+def weakest(*statuses: Status) -> Status:
+    return min(statuses, key=list(Status).index, default=Status.EXACT)
+
+
 def status_of(expression: sympy.Basic) -> Status:
     """The weakest status among the expression's quantities."""
-    order = list(Status)
-    return min((atom.status for atom in expression.atoms(Quantity)), key=order.index, default=Status.EXACT)
+    return weakest(*(atom.status for atom in expression.atoms(Quantity)))
 
 
 def symbols_of(expression: sympy.Basic) -> set[sympy.Symbol]:

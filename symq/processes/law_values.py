@@ -9,7 +9,7 @@ from symq.answers.result import NoClosedFormError
 from symq.core.errors import InputError
 from symq.formula.evaluate import relation
 from symq.numerics.balls import to_ball, to_ball_matrix
-from symq.numerics.quantity import Quantity, Status, status_of, symbols_of
+from symq.numerics.quantity import Quantity, Status, status_of, symbols_of, weakest
 from symq.processes import laws
 from symq.processes.laws import TIME
 from symq.processes.survival_curve import SurvivalCurve
@@ -23,7 +23,7 @@ _MOST_SHAPE = 100
 
 def limited_by(inputs: sympy.Basic, status: Status = Status.CERTIFIED) -> Status:
     """A quantity is no more trusted than those that it is computed from."""
-    return min(status, status_of(inputs), key=list(Status).index)
+    return weakest(status, status_of(inputs))
 
 
 def need_numbers(symbols: set[sympy.Symbol]) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import import_module
+from pathlib import Path
 
 from symq.answers.derivation import Derivation
 from symq.answers.result import Solution
@@ -23,6 +24,11 @@ class Options:
     format: str = "text"
     standalone: bool = False
     explain: bool = False
+
+
+def format_of(path: Path) -> str | None:
+    """The format that the file's ending names."""
+    return next((name for name, endings in FORMATS.items() if path.suffix.lower() in endings), None)
 
 
 def render(answer: Solution | Derivation | Sequence[Report], options: Options) -> str:

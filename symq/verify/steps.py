@@ -12,7 +12,8 @@ from symq.formula import syntax as s
 from symq.formula.field import Field
 from symq.formula.names import canonical_name, is_name
 from symq.formula.notation import Notation
-from symq.formula.parser import parse, parse_definition
+from symq.formula.parser import parse
+from symq.models.definitions import read_definition
 from symq.models.study import Study
 from symq.verify.explicit import Explicit
 
@@ -91,9 +92,7 @@ class Checker:
         return self.any_order is not None and bool(self.any_order.involves(node))
 
     def _let(self, source: Field) -> s.Node:
-        definition = parse_definition(source.text(), self.notation)
-        if definition.name in self.study.declared_names:
-            raise source.error(f"{definition.name} is declared already", "choose another name")
+        definition = read_definition(source, self.study.declared_names, self.notation)
         if not self._is_abstract(definition.body):
             self.explicit.define(source)
         if self.any_order is not None:

@@ -16,7 +16,7 @@ from symq.core.errors import InputError
 from symq.core.progress import report_progress
 from symq.models.semi_markov.kernel import Kernel
 from symq.numerics.balls import to_ball
-from symq.numerics.quantity import Status
+from symq.numerics.quantity import weakest
 from symq.processes.transforms import Monomial, Transform, transform_of
 
 PLANNING_BITS = 128
@@ -40,7 +40,7 @@ class Terms:
         self.start, self.terms, self.order = start, terms, len(start)
         self.transforms = list(dict.fromkeys(term.transform for term in terms))
         self.guessed = any(transform.guessed for transform in self.transforms)
-        self.status = min((transform.status for transform in self.transforms), key=list(Status).index)
+        self.status = weakest(*(transform.status for transform in self.transforms))
 
     @classmethod
     def of(cls, kernel: Kernel) -> "Terms":
