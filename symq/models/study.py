@@ -8,6 +8,7 @@ from typing import Any
 import sympy
 
 from symq.algebra.calculus import settle
+from symq.algebra.numbers import truth
 from symq.algebra.rational import tidy
 from symq.answers.derivation import Derivation
 from symq.answers.result import NoClosedFormError, Result, compute_result
@@ -25,7 +26,7 @@ from symq.models.base import Model
 from symq.models.declarations import declare, declared_names
 from symq.models.definitions import define, is_let
 from symq.models.registry import MODELS, model_class
-from symq.numerics.quantity import Status, status_of, symbols_of
+from symq.numerics.quantity import Status, status_of, symbols_of, weakest
 
 FORMAT = 1
 COMMON_KEYS = (
@@ -175,13 +176,16 @@ class Study:
             )
         except OutOfTimeError as late:
             return Result(formula, None, reached=False, note=str(late), **shown)
-        if any(
-            self.facts.decide(known) is None and not _evidently(known) for known in provisos if not symbols_of(known)
-        ):
-            note = "it divides by a value that cannot be told from zero"
-            return Result(formula, None, reached=False, note=note, **shown)
+        unsure = [known for known in provisos if not symbols_of(known)]
         conditions = (*self.facts.conditions, *(known for known in provisos if symbols_of(known)))
-        return compute_result(formula, value, digits, conditions=conditions, **shown)
+        if all(truth(known, Status.ESTIMATED) for known in unsure):
+            result = compute_result(formula, value, digits, conditions=conditions, **shown)
+            if not unsure or result.status is None:
+                return result
+            if result.value is not None:  # only an estimate says that it is defined, even if that estimate cancels
+                return replace(result, status=weakest(result.status, Status.ESTIMATED), expression=None)
+        note = "it divides by a value that cannot be told from zero"
+        return Result(formula, None, reached=False, note=note, **shown)
 
     def _simplified(self, node: s.Node, scope: Scope, value: Value) -> Value:
         if is_condition(value):
@@ -196,10 +200,3 @@ class Study:
                 return min(tidy(value), value, key=lambda form: sum(1 for _ in sympy.preorder_traversal(form)))
         except (OutOfTimeError, InputError):
             return value
-
-
-def _evidently(condition: Any) -> bool:
-    """By estimates: enough for a value that is itself only estimated."""
-    from symq.algebra.numbers import truth
-
-    return truth(condition, trust=Status.ESTIMATED) is True

@@ -177,3 +177,9 @@ class TestClosedForms:
             "refuted",
             "supported",
         ]
+
+
+def test_a_divisor_that_is_only_estimated_makes_nothing_exact():
+    queue, formula = symq.load(EXAMPLE), "mean_in_system/mean_in_system"
+    assert queue.solve(formula).status == "exact"
+    assert queue.at(method="doubles").solve(formula).status == "estimated"
